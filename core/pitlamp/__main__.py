@@ -1,0 +1,3 @@
+from pitlamp.cli import main
+
+main()

@@ -1,0 +1,86 @@
+"""The `pitlamp` command. Only the subcommand that runs is imported."""
+
+import importlib
+import os
+import sys
+from typing import NamedTuple
+
+from pitlamp.errors import PitlampError
+
+
+class _Subcommand(NamedTuple):
+    module: str
+    extras: str
+    summary: str
+
+
+_SUBCOMMANDS = {
+    "demo": _Subcommand(
+        "pitlamp_services.demo.command",
+        "edge,central",
+        "Run everything on this machine, with a simulated mine or a capture",
+    ),
+    "decode": _Subcommand(
+        "pitlamp_edge.captures.command", "edge", "Show the Modbus transactions in a capture"
+    ),
+    "edge": _Subcommand("pitlamp_edge.command", "edge", "Run and inspect a site's agent"),
+    "simulate": _Subcommand(
+        "pitlamp_edge.simulators.command", "edge", "Put bus traffic on a pseudo-terminal"
+    ),
+    "serve": _Subcommand("pitlamp_services.web.command", "central", "Run the API and the portal"),
+    "worker": _Subcommand("pitlamp_services.ingest.command", "central", "Run an ingestion worker"),
+    "admin": _Subcommand("pitlamp_services.admin", "central", "Operate the centre"),
+    "export": _Subcommand(
+        "pitlamp_services.historian.command", "central", "Write the stored samples as CSV"
+    ),
+}
+
+
+def main() -> None:
+    try:
+        sys.exit(_dispatch(sys.argv[1:]))
+    except PitlampError as error:
+        sys.exit(f"pitlamp: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+
+
+def _dispatch(arguments: list[str]) -> int:
+    name = arguments[0] if arguments else "--help"
+    if name in ("--help", "-h"):
+        print(_usage())
+    elif name == "--version":
+        from importlib.metadata import version
+
+        print(f"pitlamp {version('pitlamp')}")
+    elif name in _SUBCOMMANDS:
+        _run(name, arguments[1:])
+    else:
+        print(f"pitlamp: there is no command {name!r}\n\n{_usage()}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def _run(name: str, arguments: list[str]) -> None:
+    subcommand = _SUBCOMMANDS[name]
+    try:
+        module = importlib.import_module(subcommand.module)
+        module.app(arguments, prog_name=f"pitlamp {name}")
+    except ModuleNotFoundError as error:
+        raise PitlampError(
+            f"`pitlamp {name}` needs {error.name}, which is not installed. "
+            f"Install Pitlamp with its extras: pitlamp[{subcommand.extras}]"
+        ) from None
+
+
+def _usage() -> str:
+    commands = "\n".join(f"  {name:<10}{entry.summary}" for name, entry in _SUBCOMMANDS.items())
+    return (
+        "Usage: pitlamp COMMAND [OPTIONS]\n\n"
+        "Remote monitoring for industrial equipment.\n\n"
+        f"Commands:\n{commands}\n\n"
+        "`pitlamp COMMAND --help` explains one; `pitlamp --version` names the release."
+    )

@@ -1,0 +1,31 @@
+"""What all subcommands share."""
+
+import signal
+import threading
+
+import typer
+
+
+def command_group(summary: str | None = None) -> typer.Typer:
+    return typer.Typer(
+        help=summary,
+        add_completion=False,
+        no_args_is_help=summary is not None,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+
+def stop_requests() -> threading.Event:
+    """An event that Ctrl-C, SIGTERM and a closed terminal set."""
+    requested = threading.Event()
+
+    def request(*_: object) -> None:
+        # The handler may interrupt `requested.wait` while that holds the event's lock.
+        threading.Thread(target=requested.set).start()
+
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+            signal.signal(number, request)
+    return requested

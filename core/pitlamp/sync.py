@@ -1,0 +1,50 @@
+"""The conversation between an edge and a centre: its routes and messages."""
+
+from enum import StrEnum
+from uuid import UUID
+
+from pydantic import BaseModel
+
+ENROL_PATH = "/sync/v1/enrol"
+TOKEN_PATH = "/sync/v1/token"
+BATCHES_PATH = "/sync/v1/batches"
+
+CLOCK_HEADER = "Pitlamp-Clock"
+"""The edge's clocks at the moment of sending, as JSON. Unlike the batch, it is new at each try."""
+
+KEY_ALGORITHM = "ES256"
+KEY_CURVE = "P-256"
+
+
+class EnrolmentRequest(BaseModel):
+    token: str
+    public_key: dict[str, str]
+
+
+class Enrolment(BaseModel):
+    client_id: UUID
+    audience: str
+
+
+class Acknowledgement(BaseModel):
+    """Names the batch, so that a captive portal's 200 cannot pass for one."""
+
+    epoch: UUID
+    sequence: int
+    digest: str
+
+
+class BatchRefusal(StrEnum):
+    """The `error` of a 4xx answer to a batch."""
+
+    MALFORMED = "malformed_batch"
+    OVERSIZED = "oversized_batch"
+    UNKNOWN_VERSION = "unknown_batch_version"
+    SEQUENCE_REUSED = "sequence_reused"
+
+
+class Problem(BaseModel):
+    """The body of every refusal: a code for programs, and the cause for people."""
+
+    error: str
+    error_description: str

@@ -1,0 +1,92 @@
+"""Wires sources, spool and uplinks together, each in a thread of its own."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from pitlamp_edge.clock import read_clocks
+from pitlamp_edge.config import EdgeConfig
+from pitlamp_edge.sources.modbus_listener.listener import Listener
+from pitlamp_edge.sources.timeline import Timeline
+from pitlamp_edge.spool import database, records
+from pitlamp_edge.spool.intake import Intake
+from pitlamp_edge.spool.outbox import Outbox, keep_cursors
+from pitlamp_edge.spool.writer import SpoolWriter
+from pitlamp_edge.uplink.centre import Centre
+from pitlamp_edge.uplink.identity import EnrolmentFile, load_or_make_key
+from pitlamp_edge.uplink.sender import Sender
+
+_LAST_DELIVERY_SECONDS = 3
+"""How long a stopping agent goes on sending. What is left stays in the spool."""
+
+
+class Agent:
+    def __init__(self, config: EdgeConfig, stop: threading.Event) -> None:
+        self._stop = stop
+        self._failures: list[Exception] = []
+
+        spool = database.connect(config.data_dir)
+        keep_cursors(spool, [uplink.name for uplink in config.uplinks])
+        last_sample = records.close_last_run(spool, read_clocks())
+
+        intake = Intake()
+        self._listeners = [Listener(each, Timeline(last_sample), intake) for each in config.sources]
+        self._writer = SpoolWriter(spool, intake, on_commit=self._wake_senders)
+
+        key = load_or_make_key(config.data_dir)
+        self._senders = [
+            Sender(
+                uplink.name,
+                Outbox(database.connect(config.data_dir), uplink.name),
+                Centre(uplink, key, EnrolmentFile(config.data_dir, uplink.name)),
+            )
+            for uplink in config.uplinks
+        ]
+
+    def run(self, *, once: bool = False) -> None:
+        """Run until stopped or, with `once`, until every port has closed and all is delivered."""
+        sources_closed, spool_closed, give_up = (threading.Event() for _ in range(3))
+        listening = self._start(
+            [partial(s.run, self._stop, reopen=not once) for s in self._listeners]
+        )
+        writing = self._start([partial(self._writer.run, sources_closed)])
+        sending = self._start([partial(s.run, spool_closed, give_up) for s in self._senders])
+
+        # Wind down the way data flows, so that each stage sees the last of the one before.
+        _wait_for(listening)
+        sources_closed.set()
+        _wait_for(writing)
+        spool_closed.set()
+        self._wake_senders()
+        _wait_for(sending, unless=self._stop.is_set)
+        deadline = time.monotonic() + _LAST_DELIVERY_SECONDS
+        _wait_for(sending, unless=lambda: time.monotonic() > deadline)
+        give_up.set()
+
+        if self._failures:
+            raise self._failures[0]
+
+    def _wake_senders(self) -> None:
+        for sender in self._senders:
+            sender.wake()
+
+    def _start(self, jobs: Sequence[Callable[[], None]]) -> list[threading.Thread]:
+        threads = [threading.Thread(target=self._guarded, args=(job,), daemon=True) for job in jobs]
+        for thread in threads:
+            thread.start()
+        return threads
+
+    def _guarded(self, job: Callable[[], None]) -> None:
+        # An agent with a dead thread would look alive. End it, for the service manager to restart.
+        try:
+            job()
+        except Exception as error:
+            self._failures.append(error)
+            self._stop.set()
+
+
+def _wait_for(threads: list[threading.Thread], unless: Callable[[], bool] = lambda: False) -> None:
+    for thread in threads:
+        while thread.is_alive() and not unless():
+            thread.join(0.1)

@@ -1,0 +1,1 @@
+"""Recorded bus traffic: reading it, and showing what it holds."""

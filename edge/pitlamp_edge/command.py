@@ -1,0 +1,79 @@
+"""`pitlamp edge`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pitlamp.errors import PitlampError
+from pitlamp.process.commands import command_group, stop_requests
+from pitlamp.process.logs import log_to_stderr
+from pitlamp.process.private_files import sole_use
+from pitlamp_edge.agent import Agent
+from pitlamp_edge.config import load_config
+from pitlamp_edge.spool import database
+from pitlamp_edge.spool.outbox import Outbox
+
+app = command_group("Run and inspect a site's agent.")
+
+ConfigFile = Annotated[Path, typer.Argument(help="The edge's YAML file.")]
+_DEFAULT_FILE = Path("edge.yaml")
+
+
+@app.command()
+def run(
+    file: ConfigFile = _DEFAULT_FILE,
+    once: Annotated[
+        bool, typer.Option("--once", help="Stop when every port has closed and all is delivered.")
+    ] = False,
+) -> None:
+    """Listen, spool and send until stopped."""
+    config = load_config(file)
+    log_to_stderr()
+    with sole_use(config.data_dir, "edge"):
+        Agent(config, stop_requests()).run(once=once)
+
+
+@app.command()
+def check(file: ConfigFile = _DEFAULT_FILE) -> None:
+    """Validate the file and its profiles, and show what they say. Opens no port."""
+    config = load_config(file)
+    for source in config.sources:
+        framing = f"8{source.parity[0].upper()}{source.stop_bits}"
+        print(f"source {source.name}: {source.port}, {source.baud} {framing}")
+        for asset in source.assets:
+            print(f"  unit {asset.unit}: {source.asset_name(asset.unit)}")
+            for point in asset.profile.points if asset.profile else []:
+                print(
+                    f"    {point.name}: {point.table.point_name(point.address)} {point.type}"
+                    f" x {point.scale} {point.unit}".rstrip()
+                    + f", deadband {point.deadband}"
+                )
+    for uplink in config.uplinks:
+        print(f"uplink {uplink.name}: {uplink.url}")
+
+
+@app.command()
+def status(file: ConfigFile = _DEFAULT_FILE) -> None:
+    """Show what waits in the spool, and any batch that a centre has refused."""
+    for name, outbox in _outboxes(file).items():
+        backlog = outbox.backlog()
+        print(f"{name}: {backlog.samples:,} samples waiting")
+        for samples, reason in backlog.refusals:
+            print(f"  refused, {samples:,} samples: {reason}")
+
+
+@app.command()
+def resend(file: ConfigFile = _DEFAULT_FILE) -> None:
+    """Offer refused batches again, for instance after the centre has been mended."""
+    for name, outbox in _outboxes(file).items():
+        print(f"{name}: {outbox.resend_refused()} refused batches will be sent again")
+
+
+def _outboxes(file: Path) -> dict[str, Outbox]:
+    config = load_config(file)
+    if not (config.data_dir / database.FILE_NAME).exists():
+        raise PitlampError(f"there is no spool in {config.data_dir}: this edge has not run yet")
+    spool = database.connect(config.data_dir)
+    names = [uplink.name for uplink in config.uplinks] or ["(no uplink)"]
+    return {name: Outbox(spool, name) for name in names}

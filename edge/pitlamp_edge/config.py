@@ -1,0 +1,40 @@
+"""The edge's one YAML file. docs/edge.md describes every key."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from pitlamp.documents import Section, refuse_repeats
+from pitlamp_edge.files import ConfiguredPath, read_document
+from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
+from pitlamp_edge.uplink.settings import UplinkSettings
+
+
+class EdgeConfig(Section):
+    version: Literal["1"]
+    data_dir: ConfiguredPath = Field(default=Path("pitlamp-edge"), validate_default=True)
+    sources: Annotated[list[ListenerSettings], Field(min_length=1)]
+    uplinks: list[UplinkSettings] = Field(default_factory=list)
+
+    @field_validator("sources")
+    @classmethod
+    def _sources_differ(cls, sources: list[ListenerSettings]) -> list[ListenerSettings]:
+        refuse_repeats("the port", [str(source.port) for source in sources])
+        if len({source.asset_prefix for source in sources}) < len(sources):
+            raise ValueError(
+                "two sources would both name their unit 1 'unit-1'; "
+                "give all but one of them an asset_prefix of its own"
+            )
+        refuse_repeats("the name", [name for source in sources for name in source.all_names()])
+        return sources
+
+    @field_validator("uplinks")
+    @classmethod
+    def _uplinks_differ(cls, uplinks: list[UplinkSettings]) -> list[UplinkSettings]:
+        refuse_repeats("the name", [uplink.name for uplink in uplinks])
+        return uplinks
+
+
+def load_config(path: Path) -> EdgeConfig:
+    return read_document(path, EdgeConfig)

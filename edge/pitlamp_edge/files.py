@@ -1,0 +1,43 @@
+"""Reads configuration files, and the files that they refer to."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator, ValidationInfo
+
+from pitlamp import documents
+from pitlamp.errors import PitlampError
+from pitlamp.profiles import Profile
+
+_SHIPPED_PROFILES = Path(__file__).parent / "profiles"
+
+
+def read_document(path: Path, model: type[documents.SectionT]) -> documents.SectionT:
+    try:
+        with path.open("rb") as file:
+            content = file.read(documents.MAX_BYTES + 1)
+    except OSError as error:
+        raise PitlampError(f"cannot read {path}: {error.strerror}") from None
+    return documents.parse_document(content, model, str(path), context=path.absolute().parent)
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    return Path(info.context or "") / path.expanduser()
+
+
+def _load_profile(reference: object, info: ValidationInfo) -> object:
+    if not isinstance(reference, str):
+        return reference
+
+    shipped = {path.stem: path for path in _SHIPPED_PROFILES.glob("*.yaml")}
+    path = shipped.get(reference) or _beside_the_file(Path(reference), info)
+    if not path.is_file():
+        raise ValueError(f"there is no such file; shipped profiles: {', '.join(sorted(shipped))}")
+    return read_document(path, Profile)
+
+
+ConfiguredPath = Annotated[Path, AfterValidator(_beside_the_file)]
+"""A relative path starts at the file that gives it, not at the working folder."""
+
+ProfileReference = Annotated[Profile, BeforeValidator(_load_profile)]
+"""The name of a shipped profile, or the path of a file."""

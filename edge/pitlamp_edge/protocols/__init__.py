@@ -1,0 +1,1 @@
+"""Bytes in, events out. Nothing here does I/O or reads a clock."""

@@ -1,0 +1,1 @@
+"""Modbus as a listener hears it: both directions on one wire."""

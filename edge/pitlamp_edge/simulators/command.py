@@ -1,0 +1,47 @@
+"""`pitlamp simulate`."""
+
+import time
+from pathlib import Path
+from random import Random
+from typing import Annotated
+
+import typer
+
+from pitlamp.process.commands import command_group, stop_requests
+from pitlamp_edge.captures.reading import read_chunks
+from pitlamp_edge.simulators.mine_bus import traffic
+from pitlamp_edge.simulators.virtual_line import VirtualLine
+
+app = command_group("Put bus traffic on a pseudo-terminal, for an edge to listen to.")
+
+Port = Annotated[Path, typer.Option(help="Where to make the link that an edge opens as its port.")]
+
+
+@app.command()
+def mine(port: Port, seed: int | None = None) -> None:
+    """A coal mine's Modbus RTU bus, in real time."""
+    stop = stop_requests()
+    with VirtualLine(port) as line:
+        start = time.monotonic()
+        for seconds, frame in traffic(Random(seed)):
+            if stop.wait(max(0, start + seconds - time.monotonic())):
+                return
+            line.send(frame, stop)
+
+
+@app.command()
+def replay(
+    capture: Path,
+    port: Port,
+    once: Annotated[bool, typer.Option("--once", help="Close the port at the end.")] = False,
+) -> None:
+    """A capture, as fast as the listener reads it."""
+    stop = stop_requests()
+    with VirtualLine(port) as line:
+        for chunk in read_chunks(capture):
+            line.send(chunk, stop)
+            if stop.is_set():
+                return
+        line.wait_until_heard(stop)
+        if not once:
+            stop.wait()

@@ -1,0 +1,96 @@
+"""The reference coal mine: what its machines hold in their registers, second by second.
+
+Requests and block sizes are the real site's. Apart from voltage at register 4, the layout is ours:
+see the profiles protection-unit, drive and concentrator.
+"""
+
+import math
+from dataclasses import dataclass
+from random import Random
+
+CONCENTRATOR = 16
+
+_HEALTHY, _RUNNING = 0b01, 0b10
+
+
+@dataclass(frozen=True)
+class Motor:
+    volts: int
+    amps: float
+    running_seconds: int
+    resting_seconds: int
+
+    def load(self, seconds: float, offset: int) -> float:
+        """The share of its usual current that it draws; 0 at rest."""
+        phase = (seconds + 17 * offset) % (self.running_seconds + self.resting_seconds)
+        if phase >= self.running_seconds:
+            return 0.0
+        return min(phase / 4, 1.0) * (1 + 0.08 * math.sin(seconds / 7 + offset))
+
+
+PROTECTED_MOTORS = {
+    1: Motor(3300, 230, 540, 45),  # shearer
+    2: Motor(3300, 140, 900, 30),  # face conveyor
+    3: Motor(1100, 95, 900, 30),  # stage loader
+    4: Motor(1100, 120, 1800, 20),  # belt conveyor
+    5: Motor(1100, 60, 120, 60),  # hydraulic pump
+    6: Motor(1100, 35, 200, 160),  # dewatering pump
+}
+DRIVEN_MOTORS = {7: Motor(1100, 180, 900, 30), 8: Motor(1100, 75, 1800, 20)}
+
+
+class Mine:
+    def __init__(self, random: Random) -> None:
+        self._random = random
+
+    def registers(self, unit: int, address: int, count: int, seconds: float) -> list[int]:
+        if unit in PROTECTED_MOTORS:
+            held = self._protection_unit(unit, seconds)
+        elif unit in DRIVEN_MOTORS:
+            held = self._drive(unit, seconds)
+        else:
+            held = self._concentrator(seconds)
+        return [max(0, round(held.get(at, 0))) for at in range(address, address + count)]
+
+    def _protection_unit(self, unit: int, seconds: float) -> dict[int, float]:
+        motor = PROTECTED_MOTORS[unit]
+        load = motor.load(seconds, unit)
+        return {
+            0: _HEALTHY | (_RUNNING if load else 0),
+            4: self._jitter(motor.volts * (1.01 - 0.02 * load + 0.005 * math.sin(seconds / 40))),
+            5: 10 * self._jitter(motor.amps * load, 0.01),
+            6: self._jitter(12 * load, 0.05),
+            7: 38 + unit,
+            8: unit,
+            9: motor.volts,
+            10: 1.2 * motor.amps,
+            11: 8 * motor.amps,
+            12: 100,
+            13: 80,
+            15: 5,
+        }
+
+    def _drive(self, unit: int, seconds: float) -> dict[int, float]:
+        motor = DRIVEN_MOTORS[unit]
+        load = motor.load(seconds, unit)
+        phases = {at: 10 * self._jitter(motor.amps * load, 0.01) for at in (2, 3, 4)}
+        return phases | {
+            0: _HEALTHY | (_RUNNING if load else 0),
+            1: 10 * self._jitter(54 + 6 * math.sin(seconds / 120 + unit)),
+            5: 5000 if load else 0,
+        }
+
+    def _concentrator(self, seconds: float) -> dict[int, float]:
+        return {
+            0: 0b1111,  # four boards online
+            3: 0b0101_0001 | (0b0100 if seconds % 90 < 45 else 0),
+            15: self._jitter(35 + 12 * math.sin(seconds / 50), 0.02),
+            16: self._jitter(240 + 20 * math.sin(seconds / 33), 0.01),
+            17: self._jitter(610 + 40 * math.sin(seconds / 200)),
+            18: self._jitter(3000 + 90 * math.sin(seconds / 11)),
+            128: 125,
+            129: 900,
+        }
+
+    def _jitter(self, value: float, spread: float = 0.002) -> float:
+        return value * self._random.gauss(1, spread)

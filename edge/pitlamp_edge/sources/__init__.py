@@ -1,0 +1,1 @@
+"""Where samples come from: one folder for each kind of source."""

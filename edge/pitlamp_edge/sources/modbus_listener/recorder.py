@@ -1,0 +1,116 @@
+"""Turns what happens on one bus into samples: values, and who is online."""
+
+from dataclasses import dataclass, field
+
+from pitlamp.model import ONLINE, Quality, Sample
+from pitlamp.times import SECOND, Microseconds
+from pitlamp_edge.protocols.modbus.messages import Request, Status, Transaction
+from pitlamp_edge.sources.modbus_listener.changes import ChangeLog
+from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
+from pitlamp_edge.sources.timeline import Timeline
+
+_State = tuple[int, Quality]
+_ANSWERING: _State = (1, Quality.GOOD)
+_SILENT: _State = (0, Quality.GOOD)
+_UNKNOWN: _State = (0, Quality.STALE)
+
+# A gateway's way to say that the unit behind it did not answer.
+_GATEWAY_EXCEPTIONS = (10, 11)
+
+
+@dataclass
+class _Unit:
+    name: str
+    values: ChangeLog
+    last_asked: Microseconds = 0
+    misses: int = 0
+    failures: dict[tuple[int, int, int], int] = field(default_factory=dict)
+    """For each read that has once succeeded: how often in a row it has failed since."""
+
+
+class Recorder:
+    def __init__(self, settings: ListenerSettings, timeline: Timeline) -> None:
+        self._settings = settings
+        self._timeline = timeline
+        self._units: dict[int, _Unit] = {}
+        self._states: dict[str, _State] = {}
+
+    def listening(self, now: Microseconds) -> list[Sample]:
+        return self._set_state(self._settings.name, _ANSWERING, now)
+
+    def port_lost(self, now: Microseconds) -> list[Sample]:
+        return self._set_state(self._settings.name, _SILENT, now) + self._forget_units(now)
+
+    def interrupted(self, now: Microseconds) -> list[Sample]:
+        """The port may be well, but nothing is being recorded."""
+        return self._set_state(self._settings.name, _UNKNOWN, now) + self._forget_units(now)
+
+    def tick(self, now: Microseconds) -> list[Sample]:
+        """Nothing is known of a unit that the master has stopped asking."""
+        asked_before = now - self._settings.stale_after * SECOND
+        quiet = [unit for unit in self._units.values() if unit.last_asked < asked_before]
+        return [sample for unit in quiet for sample in self._set_state(unit.name, _UNKNOWN, now)]
+
+    def record(self, transaction: Transaction, now: Microseconds) -> list[Sample]:
+        if transaction.status is Status.BROADCAST:
+            return []  # nobody confirms it, so no unit is known to hold its values
+
+        time = transaction.reply_time or transaction.time or now
+        unit = self._unit(transaction.request.unit)
+        unit.last_asked = time
+
+        if transaction.status is Status.NO_RESPONSE or transaction.exception in _GATEWAY_EXCEPTIONS:
+            unit.misses += 1
+            if unit.misses >= self._settings.offline_after:
+                return self._set_state(unit.name, _SILENT, time)
+            return self._failed(unit, transaction.request, time)
+
+        unit.misses = 0
+        samples = self._set_state(unit.name, _ANSWERING, time)
+        if transaction.status is Status.OK:
+            return samples + self._succeeded(unit, transaction, time)
+        return samples + self._failed(unit, transaction.request, time)
+
+    def _succeeded(self, unit: _Unit, transaction: Transaction, time: Microseconds) -> list[Sample]:
+        if transaction.request.reads:
+            unit.failures[_read_key(transaction.request)] = 0
+        samples = []
+        for block in (transaction.request.written, transaction.read):  # function 23 writes first
+            if block:
+                samples += unit.values.changes(block, self._timeline.stamp(time))
+        return samples
+
+    def _failed(self, unit: _Unit, request: Request, time: Microseconds) -> list[Sample]:
+        """A unit can stay online while one of its blocks fails. Those values must not hold."""
+        key = _read_key(request)
+        if key not in unit.failures:
+            return []
+        unit.failures[key] += 1
+        if unit.failures[key] < self._settings.offline_after:
+            return []
+        stamp = self._timeline.stamp(time)
+        return unit.values.unreadable(request.table, request.address, request.count, stamp)
+
+    def _unit(self, address: int) -> _Unit:
+        if address not in self._units:
+            name = self._settings.asset_name(address)
+            profile = self._settings.asset(address).profile
+            self._units[address] = _Unit(name, ChangeLog(name, profile))
+        return self._units[address]
+
+    def _forget_units(self, now: Microseconds) -> list[Sample]:
+        samples = []
+        for unit in self._units.values():
+            unit.misses = 0
+            samples += self._set_state(unit.name, _UNKNOWN, now)
+        return samples
+
+    def _set_state(self, asset: str, state: _State, time: Microseconds) -> list[Sample]:
+        if self._states.get(asset, _UNKNOWN) == state:
+            return []
+        self._states[asset] = state
+        return [Sample(asset, ONLINE, self._timeline.stamp(time), *state)]
+
+
+def _read_key(request: Request) -> tuple[int, int, int]:
+    return request.function, request.address, request.count

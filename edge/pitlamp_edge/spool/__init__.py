@@ -1,0 +1,1 @@
+"""Keeps samples on disk until every uplink has had them acknowledged."""

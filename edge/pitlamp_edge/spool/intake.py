@@ -1,0 +1,33 @@
+"""The queue between the sources and the disk."""
+
+import threading
+
+from pitlamp.model import Sample
+
+DEFAULT_CAPACITY = 500_000
+
+
+class Intake:
+    """`put` never waits. A source checks `is_full` first, and records a gap while it holds."""
+
+    def __init__(self, capacity: int = DEFAULT_CAPACITY) -> None:
+        self._capacity = capacity
+        self._samples: list[Sample] = []
+        self._lock = threading.Lock()
+
+    @property
+    def is_full(self) -> bool:
+        return len(self._samples) >= self._capacity
+
+    def put(self, samples: list[Sample]) -> None:
+        with self._lock:
+            self._samples += samples
+
+    def oldest(self, most: int) -> list[Sample]:
+        with self._lock:
+            return self._samples[:most]
+
+    def discard(self, count: int) -> None:
+        """Call once the `count` oldest are safe on disk."""
+        with self._lock:
+            del self._samples[:count]

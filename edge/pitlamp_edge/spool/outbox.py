@@ -1,0 +1,162 @@
+"""One uplink's view of the spool: records, sealed into batches.
+
+A batch is on disk before it is first sent, so every try carries the same identity and bytes.
+"""
+
+import sqlite3
+from collections.abc import Sequence
+from typing import NamedTuple
+from uuid import UUID, uuid4
+
+from pitlamp import batch
+from pitlamp.batch import Batch, ClockReading
+from pitlamp.model import Sample
+from pitlamp_edge.spool import records
+from pitlamp_edge.spool.database import transaction
+
+_TARGET_SAMPLES = 10_000
+_MOST_RECORDS = 5_000
+
+
+class Sealed(NamedTuple):
+    id: int
+    payload: bytes
+
+
+class Backlog(NamedTuple):
+    samples: int
+    refusals: list[tuple[int, str]]
+    """Each refused batch's number of samples, and the centre's reason."""
+
+
+def keep_cursors(database: sqlite3.Connection, uplinks: Sequence[str]) -> None:
+    """A new uplink starts at the oldest record. One that has gone holds no record back."""
+    with transaction(database):
+        known = {name for (name,) in database.execute("SELECT uplink FROM cursors")}
+        for name in known - set(uplinks):
+            database.execute("DELETE FROM cursors WHERE uplink = ?", (name,))
+        for name in set(uplinks) - known:
+            database.execute(
+                "INSERT INTO cursors (uplink, epoch) VALUES (?, ?)", (name, uuid4().hex)
+            )
+
+
+class Outbox:
+    def __init__(self, database: sqlite3.Connection, uplink: str) -> None:
+        self._database = database
+        self._uplink = uplink
+
+    def next_batch(self) -> Sealed | None:
+        waiting = self._database.execute(
+            "SELECT id, payload FROM batches WHERE uplink = ? AND refusal IS NULL ORDER BY id",
+            (self._uplink,),
+        ).fetchone()
+        return Sealed(*waiting) if waiting else self._seal()
+
+    def acknowledged(self, sealed: Sealed) -> None:
+        with transaction(self._database):
+            self._move_past(sealed)
+            self._database.execute("DELETE FROM batches WHERE id = ?", (sealed.id,))
+
+    def refused(self, sealed: Sealed, reason: str) -> None:
+        """Keep a batch that the centre will not take, out of the way of those behind it."""
+        with transaction(self._database):
+            self._move_past(sealed)
+            self._database.execute(
+                "UPDATE batches SET refusal = ? WHERE id = ?", (reason, sealed.id)
+            )
+
+    def resend_refused(self) -> int:
+        return self._database.execute(
+            "UPDATE batches SET refusal = NULL WHERE uplink = ? AND refusal IS NOT NULL",
+            (self._uplink,),
+        ).rowcount
+
+    def renumber(self, sealed: Sealed) -> None:
+        """Start a new epoch: this spool was restored or copied, so its numbers are taken."""
+        with transaction(self._database):
+            self._database.execute(
+                "UPDATE cursors SET epoch = ?, last_sequence = 0 WHERE uplink = ?",
+                (uuid4().hex, self._uplink),
+            )
+            epoch, sequence = self._next_identity()
+            content = batch.decode(sealed.payload)
+            payload = batch.encode(
+                content.model_copy(update={"epoch": epoch, "sequence": sequence})
+            )
+            self._database.execute(
+                "UPDATE batches SET payload = ? WHERE id = ?", (payload, sealed.id)
+            )
+
+    def backlog(self) -> Backlog:
+        (samples,) = self._database.execute(
+            "SELECT total(sample_count) FROM records WHERE id > ?", (self._last_record(),)
+        ).fetchone()
+        refusals = self._database.execute(
+            "SELECT sample_count, refusal FROM batches WHERE uplink = ? AND refusal IS NOT NULL",
+            (self._uplink,),
+        ).fetchall()
+        return Backlog(int(samples), refusals)
+
+    def _seal(self) -> Sealed | None:
+        unsent = self._unsent()
+        if unsent is None:
+            return None
+        last_record, clock, samples = unsent
+        series = batch.to_series(samples)
+
+        with transaction(self._database):
+            epoch, sequence = self._next_identity()
+            content = Batch.model_construct(
+                epoch=epoch, sequence=sequence, clock=clock, series=series
+            )
+            payload = batch.encode(content)
+            inserted = self._database.execute(
+                "INSERT INTO batches (uplink, last_record, sample_count, payload)"
+                " VALUES (?, ?, ?, ?)",
+                (self._uplink, last_record, len(samples), payload),
+            )
+        assert inserted.lastrowid is not None
+        return Sealed(inserted.lastrowid, payload)
+
+    def _unsent(self) -> tuple[int, ClockReading, list[Sample]] | None:
+        """The oldest unsent records of one boot: the last one's id and clock, and all samples."""
+        samples: list[Sample] = []
+        last: tuple[int, ClockReading] | None = None
+        rows = self._database.execute(
+            "SELECT id, clock, samples FROM records WHERE id > ? ORDER BY id LIMIT ?",
+            (self._last_record(), _MOST_RECORDS),
+        )
+        for record_id, clock_json, packed in rows:
+            clock = ClockReading.model_validate_json(clock_json)
+            if last and (clock.boot_id != last[1].boot_id or len(samples) >= _TARGET_SAMPLES):
+                break
+            samples += records.unpack(packed)
+            last = record_id, clock
+        rows.close()
+        return (*last, samples) if last else None
+
+    def _last_record(self) -> int:
+        (last,) = self._database.execute(
+            "SELECT total(last_record) FROM cursors WHERE uplink = ?", (self._uplink,)
+        ).fetchone()
+        return int(last)
+
+    def _next_identity(self) -> tuple[UUID, int]:
+        self._database.execute(
+            "UPDATE cursors SET last_sequence = last_sequence + 1 WHERE uplink = ?", (self._uplink,)
+        )
+        epoch, sequence = self._database.execute(
+            "SELECT epoch, last_sequence FROM cursors WHERE uplink = ?", (self._uplink,)
+        ).fetchone()
+        return UUID(epoch), sequence
+
+    def _move_past(self, sealed: Sealed) -> None:
+        self._database.execute(
+            "UPDATE cursors SET last_record ="
+            " max(last_record, (SELECT last_record FROM batches WHERE id = ?)) WHERE uplink = ?",
+            (sealed.id, self._uplink),
+        )
+        self._database.execute(
+            "DELETE FROM records WHERE id <= (SELECT min(last_record) FROM cursors)"
+        )

@@ -1,0 +1,55 @@
+"""A record is one group commit: the samples of a moment, and the clocks at that moment."""
+
+import json
+import sqlite3
+
+import zstandard
+
+from pitlamp.batch import ClockReading
+from pitlamp.model import ONLINE, Quality, Sample
+from pitlamp.times import Microseconds
+from pitlamp_edge.spool.database import transaction
+
+
+def append(database: sqlite3.Connection, samples: list[Sample], clock: ClockReading) -> None:
+    packed = zstandard.compress(json.dumps(samples, separators=(",", ":")).encode(), 1)
+    newest = max((sample.time for sample in samples), default=0)
+
+    with transaction(database):
+        database.execute(
+            "INSERT INTO records (clock, sample_count, samples) VALUES (?, ?, ?)",
+            (clock.model_dump_json(), len(samples), packed),
+        )
+        database.execute(
+            "UPDATE progress SET newest_sample = max(newest_sample, ?), last_commit = ?",
+            (newest, clock.wall),
+        )
+        for sample in samples:
+            if sample.point == ONLINE:
+                _note_watched(database, sample)
+
+
+def _note_watched(database: sqlite3.Connection, online: Sample) -> None:
+    if online.quality is Quality.GOOD:
+        database.execute("INSERT OR IGNORE INTO watched_assets VALUES (?)", (online.asset,))
+    else:
+        database.execute("DELETE FROM watched_assets WHERE name = ?", (online.asset,))
+
+
+def unpack(packed: bytes) -> list[Sample]:
+    return [
+        Sample(asset, point, time, value, Quality(quality), unit)
+        for asset, point, time, value, quality, unit in json.loads(zstandard.decompress(packed))
+    ]
+
+
+def close_last_run(database: sqlite3.Connection, clock: ClockReading) -> Microseconds:
+    """Record the gap that a crash or power cut left. New samples must come after the result."""
+    newest_sample, last_commit = database.execute("SELECT * FROM progress").fetchone()
+    watched = [name for (name,) in database.execute("SELECT name FROM watched_assets")]
+    if not watched:
+        return int(newest_sample)
+
+    ended: Microseconds = max(newest_sample + 1, last_commit)
+    append(database, [Sample(name, ONLINE, ended, 0, Quality.STALE) for name in watched], clock)
+    return ended

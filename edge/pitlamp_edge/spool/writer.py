@@ -1,0 +1,62 @@
+"""Moves samples from memory to disk, in group commits."""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections.abc import Callable
+
+from pitlamp.errors import PitlampError
+from pitlamp_edge.clock import read_clocks
+from pitlamp_edge.spool import records
+from pitlamp_edge.spool.intake import Intake
+
+log = logging.getLogger(__name__)
+
+COMMIT_SECONDS = 0.25
+HEARTBEAT_SECONDS = 10
+"""An empty record this often tells the centre that unchanged values still hold."""
+
+_MOST_SAMPLES_A_RECORD = 10_000
+
+
+class SpoolWriter:
+    def __init__(
+        self, database: sqlite3.Connection, intake: Intake, on_commit: Callable[[], None]
+    ) -> None:
+        self._database = database
+        self._intake = intake
+        self._on_commit = on_commit
+        self._next_heartbeat = 0.0
+        self._trouble = ""
+
+    def run(self, stop: threading.Event) -> None:
+        while not stop.wait(COMMIT_SECONDS):
+            self._try_to_commit()
+        self._try_to_commit()
+        if self._intake.oldest(1):
+            raise PitlampError(f"the last samples could not be spooled: {self._trouble}")
+
+    def _try_to_commit(self) -> None:
+        trouble = ""
+        try:
+            self._commit()
+        except sqlite3.Error as error:
+            trouble = str(error)
+        if trouble and trouble != self._trouble:
+            log.error("cannot write the spool, so samples wait in memory: %s", trouble)
+        elif self._trouble and not trouble:
+            log.info("the spool can be written again")
+        self._trouble = trouble
+
+    def _commit(self) -> None:
+        while True:
+            samples = self._intake.oldest(_MOST_SAMPLES_A_RECORD)
+            if not samples and time.monotonic() < self._next_heartbeat:
+                return
+            records.append(self._database, samples, read_clocks())
+            self._intake.discard(len(samples))
+            self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
+            self._on_commit()
+            if len(samples) < _MOST_SAMPLES_A_RECORD:
+                return

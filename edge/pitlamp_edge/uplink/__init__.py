@@ -1,0 +1,1 @@
+"""Delivers the spool to a centre, over a connection that the edge opens."""

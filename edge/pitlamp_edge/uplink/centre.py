@@ -1,0 +1,140 @@
+"""The edge's side of the sync protocol: enrol, get a token, send a batch."""
+
+import ssl
+import time
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
+from typing import Any, TypeVar
+
+import httpx2
+from authlib.oauth2.rfc7523 import JWTBearerClientAssertion, private_key_jwt_sign
+from joserfc.jwk import ECKey
+from pydantic import BaseModel, ValidationError
+
+from pitlamp import batch, sync
+from pitlamp.errors import PitlampError
+from pitlamp_edge.clock import read_clocks
+from pitlamp_edge.uplink.identity import EnrolmentFile, token_digest
+from pitlamp_edge.uplink.settings import UplinkSettings
+
+_ASSERTION_SECONDS = 60
+_TIMEOUT = httpx2.Timeout(60, connect=15)
+
+_Answer = TypeVar("_Answer", bound=BaseModel)
+
+
+class UplinkError(PitlampError):
+    pass
+
+
+class RefusedError(UplinkError):
+    """The centre itself said no, as against a network or a proxy."""
+
+    def __init__(self, status: int, problem: sync.Problem) -> None:
+        super().__init__(f"{problem.error_description} ({status} {problem.error})")
+        self.status = status
+        self.code = problem.error
+
+
+class _Grant(BaseModel):
+    access_token: str
+    expires_in: int
+
+
+class Centre:
+    def __init__(self, settings: UplinkSettings, key: ECKey, saved: EnrolmentFile) -> None:
+        self._settings = settings
+        self._key = key
+        self._saved = saved
+        self._http = httpx2.Client(
+            base_url=str(settings.url),
+            timeout=_TIMEOUT,
+            verify=_trust(settings),
+            trust_env=not settings.is_on_this_machine,
+        )
+        self._access_token = ""
+        self._renew_at = 0.0
+        # Assertions are dated by the centre's clock: an edge that woke in 1970 must get in too.
+        self._centre_is_ahead = 0.0
+
+    def send(self, payload: bytes) -> None:
+        """Returns once the centre has committed this very batch."""
+        headers = {
+            "Authorization": f"Bearer {self._token()}",
+            "Content-Type": batch.MEDIA_TYPE,
+            sync.CLOCK_HEADER: read_clocks().model_dump_json(),
+        }
+        try:
+            answer = self._post(
+                sync.BATCHES_PATH, sync.Acknowledgement, content=payload, headers=headers
+            )
+        except RefusedError as refusal:
+            if refusal.status == httpx2.codes.UNAUTHORIZED:
+                self._renew_at = 0.0
+            raise
+        if answer.digest != batch.digest(payload):
+            raise UplinkError("the acknowledgement names another batch")
+
+    def _token(self) -> str:
+        if time.monotonic() >= self._renew_at:
+            enrolment = self._enrolment()
+            assertion = private_key_jwt_sign(
+                self._key,
+                client_id=str(enrolment.client_id),
+                token_endpoint=enrolment.audience,
+                alg=sync.KEY_ALGORITHM,
+                issued_at=int(time.time() + self._centre_is_ahead),
+                expires_in=_ASSERTION_SECONDS,
+            )
+            form = {
+                "grant_type": "client_credentials",
+                "client_assertion_type": JWTBearerClientAssertion.CLIENT_ASSERTION_TYPE,
+                "client_assertion": assertion,
+            }
+            grant = self._post(sync.TOKEN_PATH, _Grant, data=form)
+            self._access_token = grant.access_token
+            self._renew_at = time.monotonic() + 0.8 * grant.expires_in
+        return self._access_token
+
+    def _enrolment(self) -> sync.Enrolment:
+        saved = self._saved.load()
+        secret = self._settings.enrolment_token
+        token = secret.get_secret_value().strip() if secret else ""
+        if saved and (not token or token_digest(token) == saved.token_digest):
+            return saved
+        if not token:
+            raise UplinkError(
+                "this edge is not enrolled: set enrolment_token from `pitlamp admin edge add`"
+            )
+
+        request = {"token": token, "public_key": self._key.as_dict(private=False)}
+        return self._saved.save(self._post(sync.ENROL_PATH, sync.Enrolment, json=request), token)
+
+    def _post(self, path: str, answer: type[_Answer], **request: Any) -> _Answer:
+        try:
+            response = self._http.post(path, **request)
+        except httpx2.HTTPError as error:
+            raise UplinkError(f"cannot reach {self._settings.url}: {error}") from None
+
+        with suppress(ValueError):
+            centre_time = parsedate_to_datetime(response.headers.get("Date", ""))
+            self._centre_is_ahead = centre_time.timestamp() - time.time()
+
+        with suppress(ValidationError):
+            if response.is_success:
+                return answer.model_validate_json(response.content)
+            problem = sync.Problem.model_validate_json(response.content)
+            raise RefusedError(response.status_code, problem)
+        raise UplinkError(
+            f"{self._settings.url} answered {response.status_code}, but not as a Pitlamp centre; "
+            "a proxy or a captive portal may be in the way"
+        )
+
+
+def _trust(settings: UplinkSettings) -> ssl.SSLContext | bool:
+    if settings.ca_file is None:
+        return True
+    try:
+        return ssl.create_default_context(cafile=settings.ca_file)
+    except OSError as error:
+        raise PitlampError(f"cannot use ca_file {settings.ca_file}: {error.strerror}") from None

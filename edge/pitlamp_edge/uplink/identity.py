@@ -1,0 +1,54 @@
+"""The edge's key pair, and what each centre calls it."""
+
+import hashlib
+from pathlib import Path
+from typing import Literal
+
+from joserfc.errors import JoseError
+from joserfc.jwk import ECKey
+from pydantic import ValidationError
+
+from pitlamp.errors import PitlampError, first_problem
+from pitlamp.process.private_files import write_private_file
+from pitlamp.sync import KEY_CURVE, Enrolment
+
+KEY_FILE = "edge-key.pem"
+
+
+class SavedEnrolment(Enrolment):
+    version: Literal[1] = 1
+    token_digest: str
+    """Tells the token that has been used from a new one in the edge's file."""
+
+
+def token_digest(token: str) -> str:
+    return hashlib.sha256(token.encode()).hexdigest()
+
+
+def load_or_make_key(data_dir: Path) -> ECKey:
+    """The private half never leaves this folder."""
+    path = data_dir / KEY_FILE
+    if not path.exists():
+        write_private_file(path, ECKey.generate_key(KEY_CURVE).as_pem(private=True))
+    try:
+        return ECKey.import_key(path.read_bytes())
+    except (JoseError, ValueError):
+        raise PitlampError(f"{path} is damaged: remove it, and enrol with a new token") from None
+
+
+class EnrolmentFile:
+    def __init__(self, data_dir: Path, uplink: str) -> None:
+        self._path = data_dir / f"enrolment-{uplink}.json"
+
+    def load(self) -> SavedEnrolment | None:
+        try:
+            return SavedEnrolment.model_validate_json(self._path.read_bytes())
+        except FileNotFoundError:
+            return None
+        except ValidationError as error:
+            raise PitlampError(f"{self._path} cannot be read: {first_problem(error)}") from None
+
+    def save(self, enrolment: Enrolment, token: str) -> SavedEnrolment:
+        saved = SavedEnrolment(**enrolment.model_dump(), token_digest=token_digest(token))
+        write_private_file(self._path, saved.model_dump_json().encode())
+        return saved

@@ -1,0 +1,78 @@
+"""Sends one uplink's batches, one at a time and in order, until each is acknowledged."""
+
+import logging
+import sqlite3
+import threading
+from random import Random
+
+from pitlamp.errors import PitlampError
+from pitlamp.sync import BatchRefusal
+from pitlamp_edge.spool.outbox import Outbox, Sealed
+from pitlamp_edge.uplink.backoff import Backoff
+from pitlamp_edge.uplink.centre import Centre, RefusedError
+
+log = logging.getLogger(__name__)
+
+_IDLE_SECONDS = 1.0
+
+
+class Sender:
+    def __init__(self, name: str, outbox: Outbox, centre: Centre) -> None:
+        self._name = name
+        self._outbox = outbox
+        self._centre = centre
+        self._backoff = Backoff(Random())
+        self._news = threading.Event()
+        self._trouble = ""
+
+    def wake(self) -> None:
+        self._news.set()
+
+    def run(self, spool_closed: threading.Event, stop: threading.Event) -> None:
+        """Returns at `stop`, or once a closed spool has been delivered."""
+        while not stop.is_set():
+            self._news.clear()
+            is_last_look = spool_closed.is_set()
+            try:
+                sent = self.send_next()
+            except (PitlampError, sqlite3.Error, OSError) as error:
+                self._note(str(error))
+                stop.wait(self._backoff.after_failure())
+                continue
+
+            if sent:
+                self._note("")
+                self._backoff.reset()
+            elif is_last_look:
+                return
+            else:
+                self._news.wait(_IDLE_SECONDS)
+
+    def send_next(self) -> bool:
+        sealed = self._outbox.next_batch()
+        if sealed is None:
+            return False
+        try:
+            self._centre.send(sealed.payload)
+        except RefusedError as refusal:
+            self._deal_with(refusal, sealed)
+        else:
+            self._outbox.acknowledged(sealed)
+        return True
+
+    def _deal_with(self, refusal: RefusedError, sealed: Sealed) -> None:
+        if refusal.code == BatchRefusal.SEQUENCE_REUSED:
+            log.warning("%s: this spool was restored or copied; starting a new epoch", self._name)
+            self._outbox.renumber(sealed)
+        elif refusal.code in (BatchRefusal.MALFORMED, BatchRefusal.OVERSIZED):
+            log.error("%s: a batch was refused, and is kept in the spool: %s", self._name, refusal)
+            self._outbox.refused(sealed, str(refusal))
+        else:
+            raise refusal
+
+    def _note(self, trouble: str) -> None:
+        if trouble and trouble != self._trouble:
+            log.warning("%s: %s; samples wait in the spool", self._name, trouble)
+        elif self._trouble and not trouble:
+            log.info("%s: delivering again", self._name)
+        self._trouble = trouble

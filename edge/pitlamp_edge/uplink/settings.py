@@ -1,0 +1,30 @@
+"""An uplink, as the edge's file describes it."""
+
+from typing import Annotated, Self
+
+from pydantic import AnyHttpUrl, Field, SecretStr, model_validator
+
+from pitlamp.addresses import is_loopback
+from pitlamp.documents import Section
+from pitlamp_edge.files import ConfiguredPath
+
+
+class UplinkSettings(Section):
+    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,59}$")] = "centre"
+    url: AnyHttpUrl
+    enrolment_token: SecretStr | None = None
+    ca_file: ConfiguredPath | None = None
+    allow_plain_http: bool = False
+
+    @property
+    def is_on_this_machine(self) -> bool:
+        return is_loopback(self.url.host or "")
+
+    @model_validator(mode="after")
+    def _is_encrypted(self) -> Self:
+        if self.url.scheme == "http" and not (self.is_on_this_machine or self.allow_plain_http):
+            raise ValueError(
+                "http:// would send tokens and data in the clear; "
+                "use https://, or set allow_plain_http if a VPN carries this address"
+            )
+        return self
