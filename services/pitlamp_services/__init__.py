@@ -1,0 +1,1 @@
+"""The centre: one folder a capability."""

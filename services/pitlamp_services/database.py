@@ -1,0 +1,82 @@
+"""Connections to PostgreSQL, with the schema brought up to date first.
+
+Connections commit each statement; work that belongs together says `with db.transaction()`.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+import psycopg
+from psycopg.rows import namedtuple_row
+from psycopg_pool import ConnectionPool
+
+from pitlamp.errors import PitlampError
+from pitlamp_services import migrations
+from pitlamp_services.embedded.lease import lease
+from pitlamp_services.embedded.postgres import Postgres
+from pitlamp_services.settings import Settings
+
+Connection: TypeAlias = psycopg.Connection[Any]
+Pool: TypeAlias = ConnectionPool[Connection]
+
+_OPTIONS: dict[str, Any] = {
+    "autocommit": True,
+    "row_factory": namedtuple_row,
+    "connect_timeout": 10,
+}
+
+
+@contextmanager
+def database_url(settings: Settings, *, create: bool = True) -> Iterator[str]:
+    """The configured server, or else the embedded one, which runs for as long as it is used."""
+    if settings.database_url:
+        yield _migrated(settings.database_url)
+        return
+
+    server = Postgres(settings.data_dir)
+    if not create and not server.cluster.exists():
+        raise PitlampError(f"there is no Pitlamp database in {settings.data_dir}; check --data-dir")
+    with lease(server):
+        yield _migrated(server.url)
+
+
+def _migrated(url: str) -> str:
+    with connect(url) as db:
+        migrations.upgrade(db, url)
+    return url
+
+
+def connect(url: str) -> Connection:
+    try:
+        return psycopg.connect(url, **_OPTIONS)
+    except psycopg.ProgrammingError:  # its text would repeat the URL, password and all
+        raise PitlampError("the database URL must look like postgresql://user@host/name") from None
+    except psycopg.OperationalError as error:
+        raise PitlampError(f"cannot connect to the database: {error}") from None
+
+
+@contextmanager
+def open_database(settings: Settings, *, create: bool = True) -> Iterator[Connection]:
+    with database_url(settings, create=create) as url, connect(url) as db:
+        yield db
+
+
+def connection_pool(url: str, size: int) -> Pool:
+    return ConnectionPool(
+        url,
+        kwargs=_OPTIONS,
+        min_size=1,
+        max_size=size,
+        timeout=10,
+        reconnect_timeout=5,  # start again from short waits, to be back as soon as the server is
+        check=ConnectionPool.check_connection,
+        open=False,
+    )
+
+
+def one_row(db: Connection, query: str, values: Any = None) -> Any:
+    """For a statement that always gives a row."""
+    row = db.execute(query, values).fetchone()
+    assert row is not None
+    return row

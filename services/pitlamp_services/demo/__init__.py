@@ -1,0 +1,1 @@
+"""All of Pitlamp on one machine, as real processes."""

@@ -1,0 +1,135 @@
+"""`pitlamp demo`."""
+
+import os
+import socket
+import sys
+import threading
+import time
+from contextlib import ExitStack, suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pitlamp.errors import PitlampError
+from pitlamp.process.commands import command_group, stop_requests
+from pitlamp.process.private_files import sole_use
+from pitlamp_services.database import Pool, connection_pool, database_url, one_row
+from pitlamp_services.demo import sites
+from pitlamp_services.demo.processes import Child, Children
+from pitlamp_services.ingest import inbox
+from pitlamp_services.ingest.broker import broker_url
+from pitlamp_services.settings import DataDir, load_settings
+from pitlamp_services.web.listening import DEFAULT_PORT, LOOPBACK, address_of, listen
+
+app = command_group()
+
+_TEND_SECONDS = 0.2
+_PROGRESS_SECONDS = 2
+
+
+@app.command()
+def demo(
+    data_dir: DataDir = None,
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help=f"[default: {DEFAULT_PORT}, or a free one]"),
+    ] = None,
+    replay: Annotated[
+        Path | None,
+        typer.Option(
+            exists=True, dir_okay=False, help="A capture to feed in, in place of the mine."
+        ),
+    ] = None,
+    once: Annotated[
+        bool, typer.Option("--once", help="Exit when all of the capture is stored.")
+    ] = False,
+) -> None:
+    """Run database, broker, API, worker and edge on this machine, with a simulated mine."""
+    if once and not replay:
+        raise PitlampError("--once needs --replay: the simulated mine never ends")
+    _require_edge_extra()
+    settings = load_settings(data_dir)
+    stop = stop_requests()
+
+    with ExitStack() as stack:
+        stack.enter_context(sole_use(settings.data_dir, "demo"))
+        listener = stack.enter_context(_listen(port, once))
+        print(f"Starting, with data and logs in {settings.data_dir}", file=sys.stderr)
+
+        database = stack.enter_context(database_url(settings))
+        broker = stack.enter_context(broker_url(settings))
+        pool = stack.enter_context(connection_pool(database, size=1))
+        with pool.connection() as db:
+            site = sites.REPLAY if replay else sites.MINE
+            edge = sites.commission(db, site, settings.data_dir, address_of(listener))
+
+        environment = os.environ | {
+            "PITLAMP_DATA_DIR": str(settings.data_dir),
+            "PITLAMP_DATABASE_URL": database,
+            "PITLAMP_BROKER_URL": broker,
+        }
+        children = stack.enter_context(Children(settings.data_dir / "logs", environment))
+        for child in _cast(listener, edge, replay, once):
+            children.start(child)
+
+        if once:
+            _wait_until_stored(children, pool, edge.edge_id, stop)
+            return
+        print(f"Pitlamp is at {address_of(listener)} (Ctrl-C stops it)", flush=True)
+        while not stop.wait(_TEND_SECONDS):
+            children.tend()
+
+
+def _require_edge_extra() -> None:
+    for package in ("fastcrc", "httpx2"):
+        if find_spec(package) is None:
+            raise ModuleNotFoundError(name=package)
+
+
+def _listen(port: int | None, once: bool) -> socket.socket:
+    if port is None and not once:
+        with suppress(PitlampError):
+            return listen(LOOPBACK, DEFAULT_PORT)
+    return listen(LOOPBACK, port or 0)
+
+
+def _cast(
+    listener: socket.socket, edge: sites.Commissioned, replay: Path | None, once: bool
+) -> list[Child]:
+    """In the order of starting. They stop the other way round, so the edge can deliver its last."""
+    until_the_end = ["--once"] if once else []
+    traffic: list[str | Path] = (
+        ["replay", replay.absolute(), *until_the_end] if replay else ["mine"]
+    )
+    descriptor = listener.fileno()
+    return [
+        Child("worker", ["worker"]),
+        Child("server", ["serve", f"--inherited-socket={descriptor}"], inherits=[descriptor]),
+        # A replay that started again would store the capture twice, or with a hole.
+        Child("simulator", ["simulate", *traffic, "--port", edge.port], once, not replay),
+        Child("edge", ["edge", "run", edge.edge_file, *until_the_end], once, not once),
+    ]
+
+
+def _wait_until_stored(children: Children, pool: Pool, edge_id: int, stop: threading.Event) -> None:
+    with pool.connection() as db:
+        start = one_row(db, "SELECT now()").now
+        set_aside_before = inbox.count(db, edge_id, "set_aside")
+    next_report = time.monotonic() + _PROGRESS_SECONDS
+
+    while not stop.wait(_TEND_SECONDS):
+        children.tend()
+        is_delivered = children.has_finished("edge") and children.has_finished("simulator")
+        with pool.connection() as db:
+            is_stored = is_delivered and not inbox.count(db, edge_id, "waiting")
+            if is_stored or time.monotonic() >= next_report:
+                stored = inbox.samples_stored_since(db, edge_id, start)
+                print(f"{stored:,} samples stored", file=sys.stderr)
+                next_report = time.monotonic() + _PROGRESS_SECONDS
+            if is_stored and inbox.count(db, edge_id, "set_aside") > set_aside_before:
+                raise PitlampError("some batches were set aside: see `pitlamp admin batch list`")
+        if is_stored:
+            return
+    raise PitlampError("stopped before all of the capture was stored")

@@ -1,0 +1,111 @@
+"""Who is in the fleet."""
+
+from datetime import datetime
+
+from psycopg.rows import class_row
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError
+
+from pitlamp.errors import PitlampError, first_problem
+from pitlamp.model import Name
+from pitlamp_services.database import Connection, one_row
+
+
+class Site(BaseModel):
+    id: int
+    name: str
+    organisation_id: int
+    organisation: str
+
+
+class Edge(BaseModel):
+    id: int
+    name: str
+    site_id: int
+    site: str
+    enrolment: str = Field(description="`awaited`, `enrolled` or `revoked`.")
+    last_contact_at: datetime | None
+    clock_error: float | None = Field(description="Seconds by which the edge's clock is ahead.")
+    batches_set_aside: int
+
+
+_SITES = """
+    SELECT sites.id, sites.name, organisation_id, organisations.name AS organisation
+    FROM sites JOIN organisations ON organisations.id = organisation_id
+"""
+
+_EDGES = """
+    SELECT edges.id, edges.name, site_id, sites.name AS site, last_contact_at, clock_error,
+        (SELECT CASE WHEN count(*) = 0 THEN 'awaited'
+                     WHEN bool_or(revoked_at IS NULL) THEN 'enrolled' ELSE 'revoked' END
+         FROM edge_keys WHERE edge_id = edges.id) AS enrolment,
+        (SELECT count(*) FROM inbox
+         WHERE state = 'set_aside' AND edge_id = edges.id) AS batches_set_aside
+    FROM edges JOIN sites ON sites.id = site_id
+"""
+
+
+def checked_name(name: str) -> str:
+    try:
+        return TypeAdapter[str](Name).validate_python(name.strip())
+    except ValidationError as error:
+        raise PitlampError(f"{name!r} cannot be a name: {first_problem(error)}") from None
+
+
+def ensure_site(db: Connection, organisation: str, name: str) -> Site:
+    """The site of this name, made together with its organisation if need be."""
+    organisation, name = checked_name(organisation), checked_name(name)
+    with db.transaction():
+        db.execute(
+            "INSERT INTO organisations (name) VALUES (%s) ON CONFLICT DO NOTHING", [organisation]
+        )
+        db.execute(
+            "INSERT INTO sites (organisation_id, name)"
+            " SELECT id, %s FROM organisations WHERE name = %s ON CONFLICT DO NOTHING",
+            [name, organisation],
+        )
+        site = site_named(db, name)
+        if site.organisation != organisation:
+            raise PitlampError(f"{site.organisation} already has a site named {name!r}")
+    return site
+
+
+def ensure_edge(db: Connection, site: Site, name: str) -> Edge:
+    name = checked_name(name)
+    db.execute(
+        "INSERT INTO edges (site_id, name) VALUES (%s, %s) ON CONFLICT DO NOTHING", [site.id, name]
+    )
+    return edge_named(db, site, name)
+
+
+def all_sites(db: Connection) -> list[Site]:
+    query = f"{_SITES} ORDER BY organisations.name, sites.name"
+    return db.cursor(row_factory=class_row(Site)).execute(query).fetchall()
+
+
+def find_site(db: Connection, site_id: int) -> Site | None:
+    query = f"{_SITES} WHERE sites.id = %s"
+    return db.cursor(row_factory=class_row(Site)).execute(query, [site_id]).fetchone()
+
+
+def site_named(db: Connection, name: str) -> Site:
+    query = f"{_SITES} WHERE sites.name = %s"
+    site = db.cursor(row_factory=class_row(Site)).execute(query, [name]).fetchone()
+    if site is None:
+        raise PitlampError(f"there is no site named {name!r}: see `pitlamp admin site list`")
+    return site
+
+
+def edges_of(db: Connection, site: Site) -> list[Edge]:
+    query = f"{_EDGES} WHERE site_id = %s ORDER BY edges.name"
+    return db.cursor(row_factory=class_row(Edge)).execute(query, [site.id]).fetchall()
+
+
+def edge_named(db: Connection, site: Site, name: str) -> Edge:
+    for edge in edges_of(db, site):
+        if edge.name == name:
+            return edge
+    raise PitlampError(f"{site.name} has no edge named {name!r}: see `pitlamp admin edge list`")
+
+
+def installation_id(db: Connection) -> str:
+    return str(one_row(db, "SELECT id FROM installation").id)

@@ -1,0 +1,1 @@
+"""Stored samples: writing them, and reading them back."""

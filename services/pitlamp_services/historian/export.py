@@ -1,0 +1,43 @@
+"""Stored samples as CSV."""
+
+import csv
+import io
+from collections.abc import Generator, Sequence
+
+from pitlamp.model import Quality
+from pitlamp.spreadsheet import number_cell, text_cell
+from pitlamp.times import to_iso
+from pitlamp_services.database import Connection
+
+_HEADER = ("time", "site", "asset", "point", "value", "quality")
+_ROWS_AT_A_TIME = 5000
+
+
+def csv_chunks(db: Connection) -> Generator[str, None, None]:
+    """In time order, without holding the whole of it in memory."""
+    yield _as_csv([_HEADER])
+    with db.transaction(), db.cursor("export") as cursor:
+        cursor.execute(
+            """
+            SELECT time, sites.name AS site, assets.name AS asset, points.name, value, quality
+            FROM samples
+            JOIN points ON points.id = point_id
+            JOIN assets ON assets.id = asset_id
+            JOIN edges ON edges.id = edge_id
+            JOIN sites ON sites.id = site_id
+            ORDER BY time, point_id
+            """
+        )
+        while rows := cursor.fetchmany(_ROWS_AT_A_TIME):
+            yield _as_csv(
+                [
+                    (to_iso(time), *map(text_cell, names), number_cell(value), Quality(q).label)
+                    for time, *names, value, q in rows
+                ]
+            )
+
+
+def _as_csv(rows: Sequence[Sequence[str]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()

@@ -1,0 +1,114 @@
+"""What assets read now, and what they read before."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from enum import StrEnum
+
+from psycopg.rows import class_row
+from pydantic import BaseModel, Field
+
+from pitlamp.model import ONLINE, Quality
+from pitlamp_services.database import Connection
+
+CURRENT_FOR = "45 seconds"
+"""How long an edge's values count as live. It reports every 10 seconds, changed or not."""
+
+
+class AssetState(StrEnum):
+    ONLINE = "online"
+    OFFLINE = "offline"
+    UNKNOWN = "unknown"
+
+
+class Asset(BaseModel):
+    id: int
+    name: str
+    site_id: int
+    edge_id: int
+    state: AssetState = Field(description="`unknown` while the bus or the edge cannot be heard.")
+
+
+class Reading(BaseModel):
+    time: datetime
+    value: float | None
+    quality: str
+
+
+class Point(Reading):
+    id: int
+    asset_id: int
+    name: str
+    unit: str
+    time: datetime = Field(description="When it last changed, by the time of measurement.")
+    quality: str = Field(description="`good` or `bad`; `offline` or `stale` if it may be outdated.")
+
+
+_ASSETS = f"""
+    SELECT assets.id, assets.name, edges.site_id, assets.edge_id,
+        CASE
+            WHEN edges.current_at > now() - interval '{CURRENT_FOR}'
+                AND online.quality = {Quality.GOOD}
+            THEN CASE online.value WHEN 1 THEN 'online' ELSE 'offline' END
+            ELSE 'unknown'
+        END AS state
+    FROM assets
+    JOIN edges ON edges.id = assets.edge_id
+    LEFT JOIN points ON points.asset_id = assets.id AND points.name = '{ONLINE}'
+    LEFT JOIN latest_samples AS online ON online.point_id = points.id
+"""
+
+_OUTDATED = {AssetState.OFFLINE: "offline", AssetState.UNKNOWN: Quality.STALE.label}
+
+
+def assets_of_site(db: Connection, site_id: int) -> list[Asset]:
+    query = f"{_ASSETS} WHERE edges.site_id = %s ORDER BY assets.id"
+    return db.cursor(row_factory=class_row(Asset)).execute(query, [site_id]).fetchall()
+
+
+def find_asset(db: Connection, asset_id: int) -> Asset | None:
+    query = f"{_ASSETS} WHERE assets.id = %s"
+    return db.cursor(row_factory=class_row(Asset)).execute(query, [asset_id]).fetchone()
+
+
+def points_of(db: Connection, assets: Sequence[Asset]) -> list[Point]:
+    states = {asset.id: asset.state for asset in assets}
+    rows = db.execute(
+        """
+        SELECT id, asset_id, name, unit, time, value, quality
+        FROM points JOIN latest_samples ON point_id = id
+        WHERE asset_id = ANY(%s) ORDER BY id
+        """,
+        [list(states)],
+    )
+    return [
+        Point(
+            **row._asdict() | {"quality": _quality_now(row.name, row.quality, states[row.asset_id])}
+        )
+        for row in rows
+    ]
+
+
+def _quality_now(point: str, stored: int, state: AssetState) -> str:
+    if point == ONLINE and state is AssetState.OFFLINE:
+        return Quality.GOOD.label  # its 0 is the one thing that is known
+    return _OUTDATED.get(state, Quality(stored).label)
+
+
+def point_exists(db: Connection, point_id: int) -> bool:
+    return db.execute("SELECT 1 FROM points WHERE id = %s", [point_id]).fetchone() is not None
+
+
+def history(
+    db: Connection, point_id: int, start: datetime | None, end: datetime | None, limit: int
+) -> list[Reading]:
+    rows = db.execute(
+        """
+        SELECT time, value, quality FROM samples
+        WHERE point_id = %s
+            AND time >= coalesce(%s::timestamptz, '-infinity')
+            AND time < coalesce(%s::timestamptz, 'infinity')
+        ORDER BY time LIMIT %s
+        """,
+        [point_id, start, end, limit],
+    )
+    return [Reading(time=time, value=value, quality=Quality(q).label) for time, value, q in rows]

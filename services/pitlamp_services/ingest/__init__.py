@@ -1,0 +1,1 @@
+"""From an edge's request to stored samples, exactly once."""

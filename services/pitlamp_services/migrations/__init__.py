@@ -1,0 +1,61 @@
+"""The schema's versions. Each file in versions/ starts with its number, and is never edited."""
+
+from pathlib import Path
+from typing import Any
+
+import psycopg
+
+from pitlamp.errors import PitlampError
+from pitlamp_services.historian import timescale
+
+_FOLDER = Path(__file__).parent
+_MIGRATION_LOCK = 0x7069746C  # any number that nothing else locks
+
+
+def versions() -> list[str]:
+    return sorted(path.name[:4] for path in (_FOLDER / "versions").glob("[0-9]*.py"))
+
+
+def upgrade(db: psycopg.Connection[Any], url: str) -> None:
+    """Safe to call from many processes at once, and quick when there is nothing to do."""
+    db.execute("SELECT pg_advisory_lock(%s)", [_MIGRATION_LOCK])
+    try:
+        stored = _stored_version(db)
+        if stored is not None and stored not in versions():
+            raise PitlampError(
+                f"the database has schema version {stored}, and this release knows up to "
+                f"{versions()[-1]}: install the newer Pitlamp again"
+            )
+        if stored != versions()[-1]:
+            migrate(url, "head")
+        timescale.adopt_if_present(db)
+    finally:
+        db.execute("SELECT pg_advisory_unlock(%s)", [_MIGRATION_LOCK])
+
+
+def migrate(url: str, version: str) -> None:
+    # These take a third of a second to import, and are needed only after an upgrade.
+    import sqlalchemy
+    from alembic import command
+    from alembic.config import Config
+
+    engine = sqlalchemy.create_engine(
+        "postgresql+psycopg://", creator=lambda: psycopg.connect(url), poolclass=sqlalchemy.NullPool
+    )
+    try:
+        with engine.begin() as connection:
+            config = Config(attributes={"connection": connection})
+            config.set_main_option("script_location", str(_FOLDER).replace("%", "%%"))
+            command.upgrade(config, version)
+    except sqlalchemy.exc.DBAPIError as error:
+        raise PitlampError(
+            f"cannot migrate the database, which is unchanged: {error.orig}"
+        ) from None
+
+
+def _stored_version(db: psycopg.Connection[Any]) -> str | None:
+    try:
+        row = db.execute("SELECT version_num FROM schema_version").fetchone()
+    except psycopg.errors.UndefinedTable:
+        return None
+    return str(row[0]) if row else None

@@ -1,0 +1,44 @@
+"""What each page shows."""
+
+import re
+from itertools import groupby
+from typing import NamedTuple
+
+from pitlamp.model import ONLINE
+from pitlamp.tables import is_unmapped_name
+from pitlamp_services.database import Connection
+from pitlamp_services.fleet import registry
+from pitlamp_services.fleet.registry import Edge, Site
+from pitlamp_services.historian import readings
+from pitlamp_services.historian.readings import Asset, Point
+
+
+class AssetView(NamedTuple):
+    asset: Asset
+    points: list[Point]
+    """Those with a unit first, then other named ones, then raw registers."""
+
+
+class SiteView(NamedTuple):
+    site: Site
+    edges: list[Edge]
+    assets: list[AssetView]
+
+
+def site_view(db: Connection, site: Site) -> SiteView:
+    assets = sorted(readings.assets_of_site(db, site.id), key=lambda a: _natural_order(a.name))
+    return SiteView(site, registry.edges_of(db, site), asset_views(db, assets))
+
+
+def asset_views(db: Connection, assets: list[Asset]) -> list[AssetView]:
+    points = [point for point in readings.points_of(db, assets) if point.name != ONLINE]
+    points.sort(
+        key=lambda p: (p.asset_id, not p.unit, is_unmapped_name(p.name), _natural_order(p.name))
+    )
+    by_asset = {asset_id: list(group) for asset_id, group in groupby(points, lambda p: p.asset_id)}
+    return [AssetView(asset, by_asset.get(asset.id, [])) for asset in assets]
+
+
+def _natural_order(name: str) -> str:
+    """Sorts hr.2 before hr.10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name.casefold())

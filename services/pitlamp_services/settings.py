@@ -1,0 +1,34 @@
+"""The centre's settings, from PITLAMP_* environment variables. docs/centre.md lists them."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from pydantic import Field, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from pitlamp.errors import PitlampError, cause_of
+
+DataDir = Annotated[
+    Path | None,
+    typer.Option(help="The centre's folder. [default: $PITLAMP_DATA_DIR, or ./pitlamp-data]"),
+]
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="PITLAMP_", env_ignore_empty=True, frozen=True)
+
+    data_dir: Path = Path("pitlamp-data")
+    database_url: str | None = None
+    broker_url: Annotated[str, Field(pattern=r"^(redis|rediss|redis\+socket)://")] | None = None
+    sweep_seconds: Annotated[float, Field(gt=0)] = 5
+
+
+def load_settings(data_dir: Path | None = None) -> Settings:
+    try:
+        settings = Settings(data_dir=data_dir) if data_dir else Settings()
+    except ValidationError as error:
+        problem = error.errors()[0]
+        variable = f"PITLAMP_{problem['loc'][0]}".upper() if problem["loc"] else "settings"
+        raise PitlampError(f"{variable}: {cause_of(problem)}") from None
+    return settings.model_copy(update={"data_dir": settings.data_dir.expanduser().resolve()})

@@ -1,0 +1,16 @@
+"""Output for an operator's terminal."""
+
+from collections.abc import Sequence
+
+
+def print_table(heading: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    lines = [list(heading), *([_printable(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print(
+            "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip()
+        )
+
+
+def _printable(cell: object) -> str:
+    return "".join(char if char.isprintable() else " " for char in str(cell))
