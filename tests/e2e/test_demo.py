@@ -1,0 +1,124 @@
+import csv
+import signal
+from collections import defaultdict
+from contextlib import suppress
+
+import httpx2
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+from pitlamp_services.web.listening import LOOPBACK, listen
+from tests.support.frames import reads_by_brute_force
+from tests.support.needs import public_data
+from tests.support.processes import pitlamp
+from tests.support.waiting import eventually
+
+
+def exported(data_dir):
+    return list(csv.DictReader(pitlamp("export", "--data-dir", data_dir).stdout.splitlines()))
+
+
+def alive(processes):
+    living = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                living.append(process)
+    return living
+
+
+class Demo:
+    def __init__(self, services, data_dir, port=0):
+        self.service = services.start("demo", "--data-dir", data_dir, "--port", port)
+        self.url = self.service.says(r"http://127\.0\.0\.1:\d+")[0]
+        eventually(lambda: "Shearer" in httpx2.get(self.url, timeout=60, trust_env=False).text)
+        self.family = psutil.Process(self.service.process.pid).children(recursive=True)
+
+
+def test_a_replayed_capture_gives_every_change_of_every_register(tmp_path):
+    capture = public_data("captures/solar_inverter.bin")
+    reads = list(reads_by_brute_force(capture.read_bytes()))
+    expected, latest = [], {}
+    for unit, _, first, values in reads:
+        for address, value in enumerate(values, first):
+            if latest.get((unit, address)) != value:
+                latest[unit, address] = value
+                expected.append((f"unit-{unit}", f"ir.{address}", str(value), "good"))
+
+    pitlamp("demo", "--data-dir", tmp_path, "--replay", capture, "--once")
+    rows = exported(tmp_path)
+
+    assert len(reads) == 11_338
+    changes = [(r["asset"], r["point"], r["value"], r["quality"]) for r in rows]
+    assert [change for change in changes if change[1] != "online"] == expected
+    assert [row["time"] for row in rows] == sorted(row["time"] for row in rows)
+
+    online = defaultdict(list)
+    for asset, point, value, quality in changes:
+        if (point, quality) == ("online", "good"):
+            online[asset].append(value)
+    assert [online[f"unit-{unit}"] for unit in range(1, 11)] == [["1"]] + [["0"]] * 9
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_it_listens_on_loopback_only_and_leaves_no_process_behind(services, tmp_path, how):
+    demo = Demo(services, tmp_path / "data")
+    assert {"postgres", "valkey-server"} <= {process.name() for process in alive(demo.family)}
+    addresses = set()
+    for process in demo.family:
+        with suppress(psutil.NoSuchProcess):
+            addresses |= {connection.laddr.ip for connection in process.net_connections()}
+    assert addresses == {"127.0.0.1"}
+    assert "already running" in pitlamp("demo", "--data-dir", tmp_path / "data", check=False).stderr
+
+    assert demo.service.stop(how) == 0
+    assert alive(demo.family) == []
+
+
+@pytest.mark.parametrize("victims", ["the demo", "every process"])
+def test_a_second_start_keeps_the_data_after_kill_9(services, tmp_path, victims):
+    first = Demo(services, tmp_path / "data")
+    before = exported(tmp_path / "data")
+    first.service.kill()
+    for process in first.family if victims == "every process" else []:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+    Demo(services, tmp_path / "data")
+
+    def shearer_online():
+        rows = exported(tmp_path / "data")
+        assert all(row in rows for row in before)
+        return [
+            row["value"] for row in rows if (row["asset"], row["point"]) == ("Shearer", "online")
+        ]
+
+    eventually(lambda: shearer_online() == ["1", "0", "1"])
+
+
+def test_a_busy_port_is_named(tmp_path):
+    with listen(LOOPBACK, 0) as taken:
+        port = taken.getsockname()[1]
+        result = pitlamp("demo", "--data-dir", tmp_path, "--port", port, check=False)
+    assert f"port {port}: Address already in use" in result.stderr
+
+
+@pytest.mark.browser
+def test_the_page_is_live_and_says_when_it_is_not(services, tmp_path, browser):
+    demo, page, errors = Demo(services, tmp_path / "data"), browser.new_page(), []
+    page.on("console", lambda message: errors.append(message.text))
+    page.on("pageerror", lambda error: errors.append(error))
+    expect.set_options(timeout=60_000)
+    page.goto(demo.url)
+
+    shearer = page.get_by_role("article").filter(has_text="Shearer")
+    expect(shearer).to_contain_text("Online")
+    expect(shearer).not_to_have_text(shearer.text_content())
+
+    page.get_by_role("link", name="Shearer").click()
+    expect(page.get_by_role("row", name="Nominal voltage")).to_contain_text("3300 V")
+    assert errors == []
+
+    demo.service.stop()
+    expect(page.get_by_role("alert")).to_contain_text("connection is lost")

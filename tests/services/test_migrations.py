@@ -1,0 +1,61 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from pitlamp.errors import PitlampError
+from pitlamp_services import migrations
+from pitlamp_services.database import connect
+from tests.support.processes import pitlamp
+
+
+@pytest.fixture
+def empty_url(databases):
+    with databases.new() as name:
+        yield databases.url(name)
+
+
+def test_commands_that_start_together_migrate_once(empty_url):
+    def list_sites(_):
+        return pitlamp("admin", "site", "list", env={"PITLAMP_DATABASE_URL": empty_url})
+
+    with ThreadPoolExecutor(3) as starts:
+        list(starts.map(list_sites, range(3)))
+    with connect(empty_url) as db:
+        assert db.execute("TABLE schema_version").fetchall() == [(migrations.versions()[-1],)]
+        assert len(db.execute("TABLE installation").fetchall()) == 1
+
+
+def test_a_database_from_a_later_release_is_left_alone(db, database_url):
+    db.execute("UPDATE schema_version SET version_num = '9999'")
+    with pytest.raises(PitlampError, match="schema version 9999"):
+        migrations.upgrade(db, database_url)
+
+
+def test_a_failed_migration_changes_nothing(empty_url):
+    with connect(empty_url) as db:
+        db.execute("CREATE TABLE samples (somebody_elses text)")
+        with pytest.raises(PitlampError, match='"samples" already exists'):
+            migrations.upgrade(db, empty_url)
+        assert db.execute("SELECT to_regclass('sites')").fetchone() == (None,)
+
+
+def test_a_bad_url_is_named_without_its_password():
+    result = pitlamp("export", env={"PITLAMP_DATABASE_URL": "mysql://me:secret@db"}, check=False)
+    assert "postgresql://" in result.stderr
+    assert "secret" not in result.stderr
+
+
+@pytest.mark.timescale
+def test_samples_become_a_hypertable_and_keep_their_rows(empty_url):
+    with connect(empty_url) as db:
+        if not db.execute(
+            "SELECT 1 FROM pg_available_extensions WHERE name = 'timescaledb'"
+        ).fetchone():
+            pytest.skip("TimescaleDB is not on this server; set PITLAMP_TEST_DATABASE_URL")
+        migrations.migrate(empty_url, "head")
+        db.execute("INSERT INTO samples (time, value, point_id, quality) VALUES (now(), 1, 1, 0)")
+
+        migrations.upgrade(db, empty_url)
+        chunks = "SELECT hypertable_name FROM timescaledb_information.chunks"
+        assert db.execute(chunks).fetchall() == [("samples",)]
+        assert db.execute("SELECT value FROM samples").fetchall() == [(1,)]

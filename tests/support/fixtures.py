@@ -1,0 +1,133 @@
+import threading
+from contextlib import closing
+
+import httpx2
+import pytest
+import uvicorn
+from playwright.sync_api import sync_playwright
+
+from pitlamp_services.database import connect, connection_pool
+from pitlamp_services.embedded.lease import lease
+from pitlamp_services.embedded.valkey import Valkey
+from pitlamp_services.fleet import enrolment, registry
+from pitlamp_services.ingest.broker import Waker
+from pitlamp_services.ingest.sweep import sweep_one
+from pitlamp_services.web.app import create_app
+from pitlamp_services.web.listening import LOOPBACK, address_of, listen
+from tests.support import needs
+from tests.support.batches import HandEdge
+from tests.support.postgres import database_server
+from tests.support.site import RunningCentre, Services
+from tests.support.wire import Wire
+
+
+@pytest.fixture(scope="session")
+def databases(tmp_path_factory):
+    with database_server(tmp_path_factory.mktemp("database")) as databases:
+        yield databases
+
+
+@pytest.fixture(scope="session")
+def template_database(databases):
+    with databases.migrated_template() as name:
+        yield name
+
+
+@pytest.fixture
+def database_name(databases, template_database):
+    with databases.new(template_database) as name:
+        yield name
+
+
+@pytest.fixture
+def database_url(databases, database_name):
+    return databases.url(database_name)
+
+
+@pytest.fixture
+def db(database_url):
+    with connect(database_url) as db:
+        yield db
+
+
+@pytest.fixture(scope="session")
+def waker(tmp_path_factory):
+    """Wakes nobody: tests that use it store their batches with `drain`."""
+    server = Valkey(tmp_path_factory.mktemp("broker"))
+    with lease(server):
+        yield Waker(server.url)
+
+
+@pytest.fixture
+def http(database_url, waker):
+    """A client of the real server, which runs in a thread."""
+    with connection_pool(database_url, size=4) as pool, listen(LOOPBACK, 0) as listener:
+        server = uvicorn.Server(uvicorn.Config(create_app(pool, waker), log_config=None))
+        thread = threading.Thread(target=server.run, args=([listener],))
+        with httpx2.Client(base_url=address_of(listener), trust_env=False, timeout=60) as client:
+            thread.start()
+            yield client
+        server.should_exit = server.force_exit = True
+        thread.join()
+
+
+@pytest.fixture
+def drain(db):
+    def store_all_that_waits():
+        while sweep_one(db, older_than=0):
+            pass
+
+    return store_all_that_waits
+
+
+@pytest.fixture
+def edge_id(db):
+    return registry.ensure_edge(db, registry.ensure_site(db, "Coal Ltd", "Pit"), "pc").id
+
+
+@pytest.fixture
+def edge(db, http, edge_id):
+    edge = HandEdge(http)
+    edge.enrol(enrolment.issue_token(db, edge_id)).raise_for_status()
+    edge.sign_in().raise_for_status()
+    return edge
+
+
+@pytest.fixture
+def services(tmp_path):
+    services = Services(tmp_path)
+    yield services
+    services.end()
+
+
+@pytest.fixture
+def sweep_seconds():
+    return 1
+
+
+@pytest.fixture
+def centre(services, database_url, tmp_path, sweep_seconds):
+    """`pitlamp serve` and `pitlamp worker`, with a Valkey of their own."""
+    env = {
+        "PITLAMP_DATA_DIR": str(tmp_path / "centre"),
+        "PITLAMP_DATABASE_URL": database_url,
+        "PITLAMP_SWEEP_SECONDS": str(sweep_seconds),
+    }
+    with closing(RunningCentre(services, env)) as centre:
+        yield centre
+
+
+@pytest.fixture
+def wire(tmp_path):
+    wire = Wire(tmp_path / "port")
+    yield wire
+    wire.unplug()
+
+
+@pytest.fixture
+def browser():
+    chromium = needs.tool("chromium")
+    with sync_playwright() as playwright:
+        # Chromium must not look up or call any host but ours.
+        offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
+        yield playwright.chromium.launch(executable_path=chromium, args=[offline, "--disable-quic"])
