@@ -26,8 +26,9 @@ $(INSTALLED): pyproject.toml requirements.lock
 	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV) >/dev/null \
 		|| { $(PYTHON) -m venv --without-pip $(VENV) && $(PYTHON) -m pip --python $(BIN)/python install pip; } \
 		|| { echo "This Python has neither ensurepip nor pip: install python3-venv"; exit 1; }
-	$(BIN)/pip install --disable-pip-version-check --no-deps -r requirements.lock
-	$(BIN)/pip install --disable-pip-version-check --no-deps --no-build-isolation -e .
+	@echo "Installing into $(VENV); the first time takes a minute or two"
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps -r requirements.lock
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
 	@touch $@
 
 lock:

@@ -154,12 +154,13 @@ def decode(payload: bytes) -> Batch:
 
 def _expand(compressed: bytes) -> bytes:
     # The size that a frame declares is optional and may lie, so expand in small steps and count.
-    step = 256
+    step, fed = 256, 0
     expander = zstandard.ZstdDecompressor(max_window_size=MAX_EXPANDED_BYTES).decompressobj()
     expanded = bytearray()
     try:
-        for start in range(0, len(compressed), step):
-            expanded += expander.decompress(compressed[start : start + step])
+        while fed < len(compressed) and not expander.eof:
+            expanded += expander.decompress(compressed[fed : fed + step])
+            fed += step
             if len(expanded) > MAX_EXPANDED_BYTES:
                 raise OversizedBatchError(
                     f"the batch expands to more than {MAX_EXPANDED_BYTES:,} bytes"
@@ -169,6 +170,6 @@ def _expand(compressed: bytes) -> bytes:
 
     if not expander.eof:
         raise MalformedBatchError("the batch is cut short")
-    if expander.unused_data:
+    if expander.unused_data or fed < len(compressed):
         raise MalformedBatchError("the batch has bytes after its end")
     return bytes(expanded)

@@ -79,7 +79,6 @@ def _to_text(content: bytes) -> str:
 
 def _compose(text: str) -> yaml.Node:
     try:
-        _refuse_deep_nesting(text)
         root: yaml.Node | None = yaml.compose(text, Loader=_Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
@@ -92,17 +91,6 @@ def _compose(text: str) -> yaml.Node:
     if root is None:
         raise _LineError(1, "the file is empty")
     return root
-
-
-def _refuse_deep_nesting(text: str) -> None:
-    # Composing recurses, in C; parsing does not.
-    depth = 0
-    for event in yaml.parse(text, Loader=_Loader):
-        depth += isinstance(event, yaml.CollectionStartEvent)
-        depth -= isinstance(event, yaml.CollectionEndEvent)
-        if depth > MAX_DEPTH:
-            line = event.start_mark.line if event.start_mark else 0
-            raise _LineError(line + 1, f"it nests deeper than {MAX_DEPTH} levels")
 
 
 class _PlainData:

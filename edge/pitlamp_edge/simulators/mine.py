@@ -12,6 +12,9 @@ CONCENTRATOR = 16
 
 _HEALTHY, _RUNNING = 0b01, 0b10
 
+_MEASUREMENT_SECONDS = (4, 11)
+"""How long a unit holds its readings. It gives about the real site's 156,000 changes a day."""
+
 
 @dataclass(frozen=True)
 class Motor:
@@ -42,15 +45,22 @@ DRIVEN_MOTORS = {7: Motor(1100, 180, 900, 30), 8: Motor(1100, 75, 1800, 20)}
 class Mine:
     def __init__(self, random: Random) -> None:
         self._random = random
+        self._held: dict[int, dict[int, float]] = {}
+        self._next_measurement: dict[int, float] = {}
 
     def registers(self, unit: int, address: int, count: int, seconds: float) -> list[int]:
-        if unit in PROTECTED_MOTORS:
-            held = self._protection_unit(unit, seconds)
-        elif unit in DRIVEN_MOTORS:
-            held = self._drive(unit, seconds)
-        else:
-            held = self._concentrator(seconds)
+        if seconds >= self._next_measurement.get(unit, 0):
+            self._held[unit] = self._measure(unit, seconds)
+            self._next_measurement[unit] = seconds + self._random.uniform(*_MEASUREMENT_SECONDS)
+        held = self._held[unit]
         return [max(0, round(held.get(at, 0))) for at in range(address, address + count)]
+
+    def _measure(self, unit: int, seconds: float) -> dict[int, float]:
+        if unit in PROTECTED_MOTORS:
+            return self._protection_unit(unit, seconds)
+        if unit in DRIVEN_MOTORS:
+            return self._drive(unit, seconds)
+        return self._concentrator(seconds)
 
     def _protection_unit(self, unit: int, seconds: float) -> dict[int, float]:
         motor = PROTECTED_MOTORS[unit]

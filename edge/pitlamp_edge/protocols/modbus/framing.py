@@ -90,13 +90,14 @@ class Framer:
             return True
 
         # A master that leaves 00 after each request, and a unit that has never said a word.
+        # A real reply would leave a glitch of its own after that.
         end = at + len(rival.frame)
         return (
             len(rival.frame) < len(reply)
             and awaited.frame not in self._answered
             and gap.startswith(b"\0")
             and self._starts_with(gap, end)
-            and self._request(end + len(gap)) is not None
+            and not any(self._starts_with(gap + bytes([glitch]), end) for glitch in _GLITCHES)
         )
 
     def _is_believable(self, request: Request, at: int, gap: bytes) -> bool:
