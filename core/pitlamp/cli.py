@@ -1,6 +1,7 @@
 """The `pitlamp` command. Only the subcommand that runs is imported."""
 
 import importlib
+import io
 import os
 import sys
 from typing import NamedTuple
@@ -37,6 +38,8 @@ _SUBCOMMANDS = {
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the locale
     try:
         sys.exit(_dispatch(sys.argv[1:]))
     except PitlampError as error:

@@ -70,7 +70,8 @@ def _to_text(content: bytes) -> str:
     marked = (name for mark, name in _MARKED_ENCODINGS if content.startswith(mark))
     encoding = next(marked, "utf-8-sig")
     try:
-        return content.decode(encoding)
+        # No-break spaces come with text that was copied from a web page.
+        return content.decode(encoding).replace("\N{NO-BREAK SPACE}", " ")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         cause = f"byte {error.object[error.start]:#04x} is in an unknown code page"

@@ -53,6 +53,7 @@ def test_nan_and_infinity_are_no_reading(registers):
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "  \n\n"),
         "---\n# the pump\n" + CLEAN.rstrip(),
+        CLEAN.replace(" ", "\N{NO-BREAK SPACE}"),
         CLEAN.replace("16", "0x10"),
         CLEAN.replace("16", "016"),
         CLEAN.replace("0.1", "1e-1"),

@@ -52,3 +52,9 @@ def test_a_mistake_in_a_profile_names_the_profiles_line(tmp_path):
     (tmp_path / "pump.yaml").write_text("version: 1\npoints:\n  - {name: Flow}")
     with pytest.raises(PitlampError, match=r"pump.yaml, line 3: points\[0\].address"):
         load(tmp_path, SMALLEST + "    assets: [{unit: 1, profile: pump.yaml}]")
+
+
+def test_names_print_in_any_locale(tmp_path):
+    load(tmp_path, SMALLEST + "    assets: [{unit: 1, profile: drive}]")
+    shown = pitlamp("edge", "check", cwd=tmp_path, env={"PYTHONIOENCODING": "ascii"}).stdout
+    assert "\\xb0C" in shown

@@ -1,7 +1,6 @@
 """Each case is also fed byte by byte, and must give the same events."""
 
 import tracemalloc
-from itertools import product
 from random import Random
 
 import pytest
@@ -125,11 +124,10 @@ def test_a_seven_byte_reply_followed_by_zero_is_no_request():
 
 
 def test_a_request_that_starts_like_the_awaited_reply():
-    reads = product(range(0x200, 0x300), range(2, 126))
-    address, count = first(reads, lambda block: ask(1, *block).endswith(b"\0"))
-    assert heard(ask(1, 0, 1), read(1, address, [4] * count)) == [
-        ("no_response", 1, 3, 0, None),
-        ("ok", 1, 3, address, (4,) * count),
+    assert ask(4, 0x200, 116) == answer(4, [0]) + b"\0"
+    assert heard(ask(4, 0, 1), read(4, 0x200, [5] * 116)) == [
+        ("no_response", 4, 3, 0, None),
+        ("ok", 4, 3, 0x200, (5,) * 116),
     ]
 
 
