@@ -23,6 +23,7 @@ MAX_SAMPLES = 200_000
 YEAR_3000: Microseconds = 32_503_680_000 * SECOND
 
 Instant = Annotated[int, Field(ge=0, lt=YEAR_3000)]
+_TOO_MANY_SAMPLES = f"the batch has more than {MAX_SAMPLES:,} samples"
 _COLUMN = Field(min_length=1, max_length=MAX_SAMPLES, fail_fast=True)
 
 
@@ -89,6 +90,8 @@ class Batch(_Strict):
     sequence: Annotated[int, Field(ge=1, lt=2**63)]
     clock: ClockReading
     """When the newest of these samples was spooled. An empty batch says: no change until then."""
+    started: Instant = 0
+    """An agent logs every value anew once it starts, so an older one is no longer known to hold."""
     series: Annotated[list[Series], FailFast()]
 
     @property
@@ -145,10 +148,12 @@ def decode(payload: bytes) -> Batch:
     try:
         batch = Batch.model_validate_json(_expand(payload[len(MAGIC) + 1 :]))
     except ValidationError as error:
+        if error.errors(include_input=False)[0]["type"] == "too_long":
+            raise OversizedBatchError(_TOO_MANY_SAMPLES) from None
         raise MalformedBatchError(f"the batch is malformed: {first_problem(error)}") from None
 
     if batch.sample_count > MAX_SAMPLES:
-        raise OversizedBatchError(f"the batch has more than {MAX_SAMPLES:,} samples")
+        raise OversizedBatchError(_TOO_MANY_SAMPLES)
     return batch
 
 

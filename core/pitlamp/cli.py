@@ -31,6 +31,10 @@ _SUBCOMMANDS = {
     "serve": _Subcommand("pitlamp_services.web.command", "central", "Run the API and the portal"),
     "worker": _Subcommand("pitlamp_services.ingest.command", "central", "Run an ingestion worker"),
     "admin": _Subcommand("pitlamp_services.admin", "central", "Operate the centre"),
+    "login": _Subcommand(
+        "pitlamp_services.client.login", "client", "Sign in to a centre, for scripts"
+    ),
+    "api": _Subcommand("pitlamp_services.client.api", "client", "Call the API after `login`"),
     "export": _Subcommand(
         "pitlamp_services.historian.command", "central", "Write the stored samples as CSV"
     ),
@@ -49,6 +53,10 @@ def main() -> None:
     except BrokenPipeError:  # the reader, such as `head`, has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(141)
+    except OSError as error:  # such as a full disk: the system's own words name the cause
+        sys.exit(f"pitlamp: {error}")
+    except UnicodeEncodeError as error:
+        sys.exit(f"pitlamp: {error.object!a} is not valid text in this locale")
 
 
 def _dispatch(arguments: list[str]) -> int:

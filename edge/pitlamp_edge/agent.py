@@ -28,10 +28,10 @@ class Agent:
 
         spool = database.connect(config.data_dir)
         keep_cursors(spool, [uplink.name for uplink in config.uplinks])
-        last_sample = records.close_last_run(spool, read_clocks())
+        started = records.begin_run(spool, read_clocks())
 
         intake = Intake()
-        self._listeners = [Listener(each, Timeline(last_sample), intake) for each in config.sources]
+        self._listeners = [Listener(each, Timeline(started), intake) for each in config.sources]
         self._writer = SpoolWriter(spool, intake, on_commit=self._wake_senders)
 
         key = load_or_make_key(config.data_dir)

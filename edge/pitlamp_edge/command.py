@@ -59,6 +59,8 @@ def status(file: ConfigFile = _DEFAULT_FILE) -> None:
     for name, outbox in _outboxes(file).items():
         backlog = outbox.backlog()
         print(f"{name}: {backlog.samples:,} samples waiting")
+        if backlog.damaged_samples:
+            print(f"  damaged on disk and set aside: {backlog.damaged_samples:,} samples")
         for samples, reason in backlog.refusals:
             print(f"  refused, {samples:,} samples: {reason}")
 

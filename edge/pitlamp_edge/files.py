@@ -22,7 +22,12 @@ def read_document(path: Path, model: type[documents.SectionT]) -> documents.Sect
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
-    return Path(info.context or "") / path.expanduser()
+    if "\0" in str(path):
+        raise ValueError("a path cannot hold a NUL character")
+    try:
+        return Path(info.context or "") / path.expanduser()
+    except RuntimeError:
+        raise ValueError("there is no such user's home folder") from None
 
 
 def _load_profile(reference: object, info: ValidationInfo) -> object:

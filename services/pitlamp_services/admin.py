@@ -1,10 +1,19 @@
 """`pitlamp admin`: each capability brings its own commands."""
 
 from pitlamp.process.commands import command_group
+from pitlamp_services.audit import admin as audit
 from pitlamp_services.fleet import admin as fleet
+from pitlamp_services.identity import admin as identity
 from pitlamp_services.ingest import admin as ingest
+from pitlamp_services.tiers import admin as tiers
+from pitlamp_services.web import admin as web
 
 app = command_group("Operate the centre.")
 app.add_typer(fleet.sites, name="site")
 app.add_typer(fleet.edges, name="edge")
+app.add_typer(identity.user_commands, name="user")
+app.add_typer(identity.device_commands, name="device")
+app.add_typer(tiers.commands, name="subscription")
 app.add_typer(ingest.batches, name="batch")
+app.command("audit")(audit.show_audit_log)
+app.command("ca")(web.show_authority)

@@ -3,22 +3,26 @@
 Connections commit each statement; work that belongs together says `with db.transaction()`.
 """
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, TypeAlias
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
 
 import psycopg
 from psycopg.rows import namedtuple_row
 from psycopg_pool import ConnectionPool
+from pydantic import Field
 
 from pitlamp.errors import PitlampError
 from pitlamp_services import migrations
 from pitlamp_services.embedded.lease import lease
 from pitlamp_services.embedded.postgres import Postgres
-from pitlamp_services.settings import Settings
+from pitlamp_services.settings import Settings, load_settings
 
 Connection: TypeAlias = psycopg.Connection[Any]
 Pool: TypeAlias = ConnectionPool[Connection]
+RowId = Annotated[int, Field(ge=1, lt=2**31)]
 
 _OPTIONS: dict[str, Any] = {
     "autocommit": True,
@@ -57,9 +61,22 @@ def connect(url: str) -> Connection:
 
 
 @contextmanager
-def open_database(settings: Settings, *, create: bool = True) -> Iterator[Connection]:
-    with database_url(settings, create=create) as url, connect(url) as db:
+def operator_database(data_dir: Path | None, *, create: bool = False) -> Iterator[Connection]:
+    """One transaction for a command. It sees everything."""
+    with (
+        database_url(load_settings(data_dir), create=create) as url,
+        connect(url) as db,
+        db.transaction(),
+    ):
+        name_the_operator(db)
         yield db
+
+
+def name_the_operator(db: Connection) -> None:
+    """For the audit log, until the transaction ends."""
+    db.execute(
+        "SELECT set_config('pitlamp.actor', %s, true)", [f"command line (uid {os.getuid()})"]
+    )
 
 
 def connection_pool(url: str, size: int) -> Pool:

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from pydantic import Field, ValidationError
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import BeforeValidator, Field, FilePath, IPvAnyNetwork, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from pitlamp.errors import PitlampError, cause_of
 
@@ -15,6 +15,13 @@ DataDir = Annotated[
 ]
 
 
+def _comma_separated(value: object) -> object:
+    return value.replace(",", " ").split() if isinstance(value, str) else value
+
+
+_Networks = Annotated[tuple[IPvAnyNetwork, ...], NoDecode, BeforeValidator(_comma_separated)]
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="PITLAMP_", env_ignore_empty=True, frozen=True)
 
@@ -22,6 +29,18 @@ class Settings(BaseSettings):
     database_url: str | None = None
     broker_url: Annotated[str, Field(pattern=r"^(redis|rediss|redis\+socket)://")] | None = None
     sweep_seconds: Annotated[float, Field(gt=0)] = 5
+
+    public_url: Annotated[str, Field(pattern=r"^https?://[^/\s]+/?$")] | None = None
+    tls_cert: FilePath | None = None
+    tls_key: FilePath | None = None
+    trusted_proxies: _Networks = ()
+    nat_addresses: _Networks = ()
+    require_observed_mac: bool = False
+
+    oidc_issuer: Annotated[str, Field(pattern=r"^https?://")] | None = None
+    oidc_client_id: str = "pitlamp"
+    oidc_client_secret: SecretStr | None = None
+    oidc_trust_email: bool = False
 
 
 def load_settings(data_dir: Path | None = None) -> Settings:

@@ -96,3 +96,8 @@ def test_a_bomb_that_declares_no_size_is_refused():
 def test_a_later_version_is_told_apart_from_damage():
     with pytest.raises(batch.UnknownBatchVersionError, match="version 2"):
         batch.decode(b"PLB\x02" + written_by_hand()[4:])
+
+
+def test_too_many_samples_in_one_series_are_refused_alike():
+    with pytest.raises(batch.OversizedBatchError, match="200,000 samples"):
+        batch.decode(written_by_hand({"steps": [1] * 200_001}))

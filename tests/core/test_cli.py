@@ -12,7 +12,7 @@ def run_without(package, *arguments):
 
 
 def test_help_lists_the_commands():
-    assert {"demo", "decode", "edge", "serve", "worker", "admin", "export"} <= set(
+    assert {"demo", "decode", "edge", "serve", "worker", "admin", "export", "login"} <= set(
         pitlamp("--help").stdout.split()
     )
 

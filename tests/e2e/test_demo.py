@@ -1,4 +1,5 @@
 import csv
+import re
 import signal
 from collections import defaultdict
 from contextlib import suppress
@@ -11,6 +12,7 @@ from playwright.sync_api import expect
 from pitlamp_services.web.listening import LOOPBACK, listen
 from tests.support.frames import reads_by_brute_force
 from tests.support.needs import public_data
+from tests.support.people import PASSWORD, Person
 from tests.support.processes import pitlamp
 from tests.support.waiting import eventually
 
@@ -32,7 +34,17 @@ class Demo:
     def __init__(self, services, data_dir, port=0):
         self.service = services.start("demo", "--data-dir", data_dir, "--port", port)
         self.url = self.service.says(r"http://127\.0\.0\.1:\d+")[0]
-        eventually(lambda: "Shearer" in httpx2.get(self.url, timeout=60, trust_env=False).text)
+        self.service.says("customer viewer")
+        self.links = dict(
+            re.findall(r"^  (\w+ \w+) +(http\S+)", self.service.output(), re.MULTILINE)
+        )
+
+        with httpx2.Client(base_url=self.url, trust_env=False) as http:
+            viewer = Person(http, "viewer@mine.example")
+            assert viewer.call("GET", "/sites").status_code == 401, "the demo has no back door"
+            viewer.redeem(self.links["customer viewer"]).raise_for_status()
+            viewer.sign_in().raise_for_status()
+            eventually(lambda: "Shearer" in viewer.http.get("/").text)
         self.family = psutil.Process(self.service.process.pid).children(recursive=True)
 
 
@@ -109,8 +121,10 @@ def test_the_page_is_live_and_says_when_it_is_not(services, tmp_path, browser):
     demo, page, errors = Demo(services, tmp_path / "data"), browser.new_page(), []
     page.on("console", lambda message: errors.append(message.text))
     page.on("pageerror", lambda error: errors.append(error))
-    expect.set_options(timeout=60_000)
-    page.goto(demo.url)
+    assert len(demo.links) == 4
+    page.goto(demo.links["service engineer"])
+    page.get_by_label("Choose a password").fill(PASSWORD)
+    page.get_by_role("button", name="Continue").click()
 
     shearer = page.get_by_role("article").filter(has_text="Shearer")
     expect(shearer).to_contain_text("Online")
@@ -122,3 +136,9 @@ def test_the_page_is_live_and_says_when_it_is_not(services, tmp_path, browser):
 
     demo.service.stop()
     expect(page.get_by_role("alert")).to_contain_text("connection is lost")
+
+
+def test_an_empty_capture_is_refused(tmp_path):
+    (tmp_path / "empty").touch()
+    result = pitlamp("demo", "--replay", "empty", "--once", cwd=tmp_path, check=False)
+    assert "empty is empty" in result.stderr

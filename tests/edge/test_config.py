@@ -33,6 +33,8 @@ def test_the_manuals_example_is_valid(tmp_path):
     ("addition", "message"),
     [
         ("    baud: 19201", r"line 4: sources\[0\].baud: .*one of"),
+        ("data_dir: ~nobody-at-all/x", "line 4: .*home folder"),
+        ('data_dir: "a\\0b"', "line 4: .*NUL"),
         ("    parity: mark", "line 4: .*'none', 'even' or 'odd'"),
         ("    assets: [{unit: 1, profile: pmup}]", "line 4: .*shipped profiles: concentrator"),
         ("    assets: [{unit: 1}, {unit: 1}]", "unit 1 is used twice"),

@@ -94,7 +94,8 @@ def test_a_late_reply_does_not_cost_the_next_unit_its_own():
 
 @pytest.mark.parametrize("first_reply", [damaged(answer(1, [1])), answer(1, [1])[:3], b""])
 @pytest.mark.parametrize(
-    "second_request", [damaged(ask(1, 50, 1), 0), ask(1, 50, 1)[:2], ask(1, 50, 1)[1:]]
+    "second_request",
+    [damaged(ask(1, 50, 1), 0), ask(1, 50, 1)[:2], *(ask(1, 50, 1)[n:] for n in (1, 3, 5))],
 )
 def test_a_reply_to_a_damaged_request_belongs_to_no_other(first_reply, second_request):
     assert heard(ask(1, 10, 1), first_reply, second_request, answer(1, [2])) == [
@@ -182,10 +183,35 @@ def test_retried_writes_do_not_bring_a_dead_unit_to_life():
     assert {event[0] for event in heard(ask(1, 0, 1) * 3, write * 3)} == {"no_response"}
 
 
-def test_time_tells_a_retried_write_from_its_reply():
+@pytest.mark.parametrize(
+    ("delay", "statuses"),
+    [(0.02, ["ok"]), (0.5, ["no_response"] * 2), (1, ["ok"]), (2, ["no_response"] * 2)],
+    ids=["at once", "after a timeout", "in a capture of whole seconds", "two seconds on"],
+)
+def test_time_tells_a_retried_write_from_its_reply(delay, statuses):
     sniffer, write = Sniffer(), framed("01 06 0001 0005")
-    events = sniffer.feed(write, 0) + sniffer.feed(write, 2 * SECOND) + sniffer.finish()
-    assert [event.status for event in events] == ["no_response"] * 2
+    events = sniffer.feed(write, 0) + sniffer.feed(write, int(delay * SECOND)) + sniffer.finish()
+    assert [event.status for event in events] == statuses
+
+
+def test_a_retried_write_that_is_refused_was_never_accepted():
+    assert heard(framed("01 06 0001 0005") * 2, refuse(1, 3, function=6)) == [
+        ("no_response", 1, 6, 1, None),
+        ("exception", 1, 6, 1, 3),
+    ]
+
+
+def test_a_unit_that_ignores_some_requests_still_confirms_writes():
+    events = heard(read(1, 0, [1]), ask(1, 7, 2), ask(1, 9, 3), framed("01 06 0001 0005") * 2)
+    assert events[-1] == ("ok", 1, 6, 1, (5,))
+
+
+def test_a_late_reply_is_not_credited_to_a_request_that_looks_alike():
+    assert heard(ask(1, 0, 1), ask(1, 100, 1), answer(1, [1]), answer(1, [2])) == [
+        ("no_response", 1, 3, 0, None),
+        ("unpaired",),
+        ("ok", 1, 3, 100, (2,)),
+    ]
 
 
 def test_a_reply_after_the_timeout_is_unpaired():

@@ -57,7 +57,9 @@ def test_a_noisy_bus_gives_every_intact_read_and_no_other(seed):
         if random.random() > 0.05:
             return stray + frame, True
         cut = frame[: random.randint(2, len(frame) - 3)]
-        return stray + random.choice([damaged(frame, random.randrange(len(frame))), cut]), False
+        headless = frame[random.randint(1, 3) :]
+        flipped = damaged(frame, random.randrange(len(frame)))
+        return stray + random.choice([flipped, cut, headless]), False
 
     data, intact = b"", []
     for unit, address, count in polls * 60:

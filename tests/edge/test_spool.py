@@ -84,17 +84,26 @@ def test_a_refused_batch_is_kept_and_holds_up_no_other(spool):
     add(spool, 1)
     outbox.refused(outbox.next_batch(), "too odd")
     add(spool, 2)
-    assert outbox.backlog() == (1, [(1, "too odd")])
+    assert outbox.backlog() == (1, [(1, "too odd")], 0)
     assert deliver_all(outbox) == [[2]]
     assert outbox.resend_refused() == 1
     assert deliver_all(outbox) == [[1]]
 
 
+def test_a_damaged_record_costs_only_itself(spool):
+    for value in (1, 2, 3):
+        add(spool, value)
+    spool.execute("UPDATE records SET samples = substr(samples, 1, 20) WHERE id = 2")
+    outbox = Outbox(spool, "centre")
+    assert deliver_all(outbox) == [[1, 3]]
+    assert outbox.backlog().damaged_samples == 1
+
+
 def test_a_crash_leaves_a_gap_from_the_last_commit(spool):
     last_commit = CLOCK.model_copy(update={"wall": NOON + 9_000_000})
     records.append(spool, [sample("online", 1, 1)], last_commit)
-    assert records.close_last_run(spool, CLOCK) == last_commit.wall
-    assert records.close_last_run(spool, CLOCK) == last_commit.wall
+    assert records.begin_run(spool, CLOCK) == last_commit.wall
+    assert records.begin_run(spool, CLOCK) > last_commit.wall, "and no second gap"
 
     (series,) = batch.decode(Outbox(spool, "centre").next_batch().payload).series
     assert list(series.rows())[1:] == [(last_commit.wall, 0, Quality.STALE)]

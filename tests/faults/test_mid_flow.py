@@ -99,7 +99,7 @@ def test_the_database_goes_away(flow, databases, database_name):
     databases.shut(database_name)
     flow.edge.says("the database is away")
     databases.reopen(database_name)
-    eventually(lambda: flow.centre.http.get("/api/v1/sites").is_success)
+    eventually(lambda: flow.centre.administrator.call("GET", "/sites").is_success)
     assert flow.is_stored_whole()
 
 
@@ -159,3 +159,16 @@ def test_the_edge_is_killed_with_a_backlog_and_in_mid_delivery(flow, centre, db)
 
     gaps = [s for s in centre.history("unit-1", "online") if s["quality"] == "stale"]
     assert len(gaps) == 4
+
+
+def test_a_value_that_is_not_read_again_after_a_restart_is_stale(centre, services, wire):
+    edge = services.edge(wire.link, [centre.commission()])
+    wire.send(read(1, 0, [1, 1]) + read(1, 100, [1234, 1]))
+    eventually(lambda: "hr.100" in centre.values("unit-1"))
+    edge.stop()
+    edge.start()
+    wire.send(read(1, 0, [2, 1]))
+    eventually(lambda: centre.values("unit-1")["hr.0"] == 2)
+
+    points = centre.points("unit-1")
+    assert [points[name]["quality"] for name in ("hr.1", "hr.100")] == ["good", "stale"]

@@ -6,10 +6,7 @@ from joserfc.jwk import ECKey, OctKey
 
 from pitlamp_services.fleet import enrolment, registry
 from tests.support.batches import HandEdge, payload
-
-
-def refusal(response):
-    return response.status_code, response.json()["error"]
+from tests.support.people import refusal
 
 
 def test_a_token_enrols_one_key_only(db, http, edge_id):
@@ -63,6 +60,7 @@ def test_bad_assertions_are_refused(edge):
         jwt.encode({"alg": "HS256"}, claims, OctKey.import_key(edge.key.as_dict()["x"])),
         "not.a.jwt",
         "W10.W10.W10",
+        f"{edge.assertion().split('.')[0]}.{'W1tb' * 7000}.W10",
     ]:
         assert refusal(edge.sign_in(assertion)) == (401, "invalid_client"), assertion
 

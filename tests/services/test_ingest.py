@@ -92,7 +92,7 @@ def test_workers_that_race_store_each_sample_once(db, database_url, edge):
 
 
 def test_a_batch_that_cannot_be_stored_is_set_aside_shown_and_replayed(
-    db, database_url, http, edge, drain
+    db, database_url, admin, edge, drain
 ):
     db.execute("ALTER TABLE samples ADD CONSTRAINT unlucky CHECK (value <> 13)")
     edge.deliver(sample("p", 1, 12), sample("p", 2, 13))
@@ -100,16 +100,16 @@ def test_a_batch_that_cannot_be_stored_is_set_aside_shown_and_replayed(
     drain()
     assert (values(db), states(db)) == ([14], ["set_aside", "stored"])
 
-    def admin(*arguments):
+    def batches(*arguments):
         env = {"PITLAMP_DATABASE_URL": database_url}
         return pitlamp("admin", "batch", *arguments, env=env, check=False)
 
-    assert "unlucky" in admin("list").stdout
-    assert "could not be stored: 1" in http.get("/").text
-    assert admin("replay").returncode == 1
+    assert "unlucky" in batches("list").stdout
+    assert "could not be stored: 1" in admin.http.get("/").text
+    assert batches("replay").returncode == 1
 
     db.execute("ALTER TABLE samples DROP CONSTRAINT unlucky")
-    assert admin("replay", 1).returncode == 0
+    assert batches("replay", 1).returncode == 0
     assert (values(db), values(db, "latest_samples")) == ([12, 13, 14], [14])
 
 

@@ -9,11 +9,11 @@ from tests.support.processes import pitlamp
 
 
 @pytest.fixture
-def now_showing(http, drain):
+def now_showing(admin, drain):
     def state_and_quality():
         drain()
-        (asset,) = http.get("/api/v1/sites/1/assets").json()
-        points = http.get(f"/api/v1/assets/{asset['id']}/points").json()
+        (asset,) = admin.http.get("/api/v1/sites/1/assets").json()
+        points = admin.http.get(f"/api/v1/assets/{asset['id']}/points").json()
         return asset["state"], {point["name"]: point["quality"] for point in points}["p"]
 
     return state_and_quality
@@ -41,18 +41,20 @@ def test_an_old_backlog_does_not_look_live(edge, now_showing):
     assert now_showing() == ("unknown", "stale")
 
 
-def test_a_wrong_site_clock_is_measured_and_shown(http, edge):
+def test_a_wrong_site_clock_is_measured_and_shown(admin, edge):
     edge.deliver(sent=CLOCK.model_copy(update={"wall": int((time.time() + 1810) * 10**6)}))
-    assert http.get("/api/v1/sites/1/edges").json()[0]["clock_error"] == pytest.approx(1800, abs=30)
-    assert "30 minutes fast" in " ".join(http.get("/").text.split())
+    assert admin.http.get("/api/v1/sites/1/edges").json()[0]["clock_error"] == pytest.approx(
+        1800, abs=30
+    )
+    assert "30 minutes fast" in " ".join(admin.http.get("/").text.split())
 
 
-def test_history_comes_in_pages(http, edge, drain):
+def test_history_comes_in_pages(admin, edge, drain):
     edge.deliver(*(sample("p", second, second) for second in range(5)))
     drain()
     pages, query = [], {"limit": 2, "end": "2026-05-28T20:26:44Z"}
     while query.get("start", "first page"):
-        page = http.get("/api/v1/points/1/samples", params=query).json()
+        page = admin.http.get("/api/v1/points/1/samples", params=query).json()
         pages.append([each["value"] for each in page["samples"]])
         query["start"] = page["next_start"]
     assert pages == [[0, 1], [2, 3]]
@@ -64,21 +66,21 @@ def test_history_comes_in_pages(http, edge, drain):
         ("/sites/9/assets", 404, "no such site"),
         ("/assets/9/points", 404, "no such asset"),
         ("/points/9/samples", 404, "no such point"),
-        ("/points/99999999999/samples", 422, "point_id"),
-        ("/points/1/samples?start=2026-01-01T00:00:00", 422, "timezone"),
+        ("/points/99999999999/samples", 404, "no such point"),
+        ("/sites/1/export?start=2026-01-01T00:00:00", 422, "timezone"),
     ],
 )
-def test_refusals_name_their_cause(http, path, status, cause):
-    response = http.get(f"/api/v1{path}")
+def test_refusals_name_their_cause(admin, path, status, cause):
+    response = admin.http.get(f"/api/v1{path}")
     assert response.status_code == status
     assert cause in response.json()["error_description"]
 
 
-def test_names_from_an_edge_stay_text_in_pages(http, edge, drain):
+def test_names_from_an_edge_stay_text_in_pages(admin, edge, drain):
     edge.deliver(sample("<b>p", 0, 1, Quality.GOOD, "<i>"), sample("x", 0, 1, asset="<script>x"))
     drain()
     for path in ("/", "/assets/1", "/assets/2"):
-        html = http.get(path).raise_for_status().text
+        html = admin.http.get(path).raise_for_status().text
         assert "&lt;" in html
         assert not any(tag in html for tag in ("<b>", "<i>", "<script>x"))
 

@@ -4,18 +4,22 @@ from contextlib import closing
 import httpx2
 import pytest
 import uvicorn
-from playwright.sync_api import sync_playwright
+from argon2 import PasswordHasher
+from playwright.sync_api import expect, sync_playwright
 
 from pitlamp_services.database import connect, connection_pool
 from pitlamp_services.embedded.lease import lease
 from pitlamp_services.embedded.valkey import Valkey
 from pitlamp_services.fleet import enrolment, registry
+from pitlamp_services.identity import passwords
 from pitlamp_services.ingest.broker import Waker
 from pitlamp_services.ingest.sweep import sweep_one
+from pitlamp_services.settings import Settings
 from pitlamp_services.web.app import create_app
 from pitlamp_services.web.listening import LOOPBACK, address_of, listen
 from tests.support import needs
 from tests.support.batches import HandEdge
+from tests.support.people import People
 from tests.support.postgres import database_server
 from tests.support.site import RunningCentre, Services
 from tests.support.wire import Wire
@@ -59,16 +63,45 @@ def waker(tmp_path_factory):
 
 
 @pytest.fixture
-def http(database_url, waker):
+def settings():
+    return Settings()
+
+
+@pytest.fixture
+def http(settings, database_url, waker):
     """A client of the real server, which runs in a thread."""
     with connection_pool(database_url, size=4) as pool, listen(LOOPBACK, 0) as listener:
-        server = uvicorn.Server(uvicorn.Config(create_app(pool, waker), log_config=None))
+        server = uvicorn.Server(
+            uvicorn.Config(
+                create_app(settings, pool, waker),
+                log_config=None,
+                lifespan="off",
+                proxy_headers=False,
+            )
+        )
         thread = threading.Thread(target=server.run, args=([listener],))
         with httpx2.Client(base_url=address_of(listener), trust_env=False, timeout=60) as client:
             thread.start()
             yield client
         server.should_exit = server.force_exit = True
         thread.join()
+
+
+@pytest.fixture
+def quick_hashes(monkeypatch):
+    """Still Argon2, at a cost that hundreds of sign-ins can afford."""
+    monkeypatch.setattr(passwords, "_hasher", PasswordHasher(time_cost=1, memory_cost=64))
+
+
+@pytest.fixture
+def people(db, http, quick_hashes):
+    registry.ensure_site(db, "Coal Ltd", "Pit")
+    return People(db, http)
+
+
+@pytest.fixture
+def admin(people):
+    return people.signed_in("manufacturer_admin")
 
 
 @pytest.fixture
@@ -106,7 +139,7 @@ def sweep_seconds():
 
 
 @pytest.fixture
-def centre(services, database_url, tmp_path, sweep_seconds):
+def centre(services, db, quick_hashes, database_url, tmp_path, sweep_seconds):
     """`pitlamp serve` and `pitlamp worker`, with a Valkey of their own."""
     env = {
         "PITLAMP_DATA_DIR": str(tmp_path / "centre"),
@@ -114,6 +147,7 @@ def centre(services, database_url, tmp_path, sweep_seconds):
         "PITLAMP_SWEEP_SECONDS": str(sweep_seconds),
     }
     with closing(RunningCentre(services, env)) as centre:
+        centre.administrator = People(db, centre.http).signed_in("manufacturer_admin")
         yield centre
 
 
@@ -130,4 +164,5 @@ def browser():
     with sync_playwright() as playwright:
         # Chromium must not look up or call any host but ours.
         offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
+        expect.set_options(timeout=60_000)
         yield playwright.chromium.launch(executable_path=chromium, args=[offline, "--disable-quic"])

@@ -57,4 +57,7 @@ def database_server(folder):
     else:
         server = Postgres(folder)
         with lease(server):
+            with connect(server.url) as db:  # no test cuts this server's power
+                db.execute("ALTER SYSTEM SET fsync = off")
+                db.execute("SELECT pg_reload_conf()")
             yield Databases(server.url)

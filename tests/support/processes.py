@@ -13,9 +13,9 @@ from tests.support.waiting import eventually
 PITLAMP = str(Path(sys.executable).with_name("pitlamp"))
 
 
-def pitlamp(*arguments, env=None, check=True, **options):
+def pitlamp(*arguments, env=None, check=True, inside=(), **options):
     result = subprocess.run(
-        [PITLAMP, *map(str, arguments)],
+        [*inside, PITLAMP, *map(str, arguments)],
         env=os.environ | (env or {}),
         capture_output=True,
         text=True,
@@ -27,22 +27,21 @@ def pitlamp(*arguments, env=None, check=True, **options):
 
 
 class Service:
-    def __init__(self, arguments, log, env=None, pass_fds=()):
+    def __init__(self, arguments, log, env=None, inside=()):
         self.arguments = [str(argument) for argument in arguments]
         self.log = log
         self.env = os.environ | (env or {})
-        self.pass_fds = pass_fds
+        self.inside = inside
         self.start()
 
     def start(self):
         self._log_start = self.log.stat().st_size if self.log.exists() else 0
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
-                tethered([PITLAMP, *self.arguments], signal.SIGKILL),
+                tethered([*self.inside, PITLAMP, *self.arguments], signal.SIGKILL),
                 env=self.env,
                 stdout=log,
                 stderr=log,
-                pass_fds=self.pass_fds,
             )
 
     def output(self):

@@ -66,7 +66,7 @@ class RunningCentre:
         return {"url": self.url, "enrolment_token": token}
 
     def get(self, path, **query):
-        return self.http.get(f"/api/v1{path}", params=query).raise_for_status().json()
+        return self.administrator.get(path, **query)
 
     def assets(self):
         of_sites = (self.get(f"/sites/{site['id']}/assets") for site in self.get("/sites"))

@@ -18,6 +18,7 @@ CREATE TABLE IF NOT EXISTS records (
     sample_count INTEGER NOT NULL,
     samples BLOB NOT NULL
 );
+CREATE TABLE IF NOT EXISTS damaged_records AS SELECT * FROM records;
 CREATE TABLE IF NOT EXISTS cursors (
     uplink TEXT PRIMARY KEY,
     epoch TEXT NOT NULL,
@@ -33,8 +34,12 @@ CREATE TABLE IF NOT EXISTS batches (
     refusal TEXT
 );
 CREATE TABLE IF NOT EXISTS watched_assets (name TEXT PRIMARY KEY);
-CREATE TABLE IF NOT EXISTS progress (newest_sample INTEGER NOT NULL, last_commit INTEGER NOT NULL);
-INSERT INTO progress SELECT 0, 0 WHERE NOT EXISTS (SELECT 1 FROM progress);
+CREATE TABLE IF NOT EXISTS progress (
+    newest_sample INTEGER NOT NULL,
+    last_commit INTEGER NOT NULL,
+    started INTEGER NOT NULL
+);
+INSERT INTO progress SELECT 0, 0, 0 WHERE NOT EXISTS (SELECT 1 FROM progress);
 PRAGMA user_version = {VERSION};
 COMMIT;
 """

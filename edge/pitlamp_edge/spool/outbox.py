@@ -3,16 +3,21 @@
 A batch is on disk before it is first sent, so every try carries the same identity and bytes.
 """
 
+import logging
 import sqlite3
 from collections.abc import Sequence
 from typing import NamedTuple
 from uuid import UUID, uuid4
+
+import zstandard
 
 from pitlamp import batch
 from pitlamp.batch import Batch, ClockReading
 from pitlamp.model import Sample
 from pitlamp_edge.spool import records
 from pitlamp_edge.spool.database import transaction
+
+log = logging.getLogger(__name__)
 
 _TARGET_SAMPLES = 10_000
 _MOST_RECORDS = 5_000
@@ -27,6 +32,7 @@ class Backlog(NamedTuple):
     samples: int
     refusals: list[tuple[int, str]]
     """Each refused batch's number of samples, and the centre's reason."""
+    damaged_samples: int
 
 
 def keep_cursors(database: sqlite3.Connection, uplinks: Sequence[str]) -> None:
@@ -96,7 +102,10 @@ class Outbox:
             "SELECT sample_count, refusal FROM batches WHERE uplink = ? AND refusal IS NOT NULL",
             (self._uplink,),
         ).fetchall()
-        return Backlog(int(samples), refusals)
+        (damaged,) = self._database.execute(
+            "SELECT total(sample_count) FROM damaged_records"
+        ).fetchone()
+        return Backlog(int(samples), refusals, int(damaged))
 
     def _seal(self) -> Sealed | None:
         unsent = self._unsent()
@@ -104,11 +113,12 @@ class Outbox:
             return None
         last_record, clock, samples = unsent
         series = batch.to_series(samples)
+        (started,) = self._database.execute("SELECT started FROM progress").fetchone()
 
         with transaction(self._database):
             epoch, sequence = self._next_identity()
             content = Batch.model_construct(
-                epoch=epoch, sequence=sequence, clock=clock, series=series
+                epoch=epoch, sequence=sequence, clock=clock, started=started, series=series
             )
             payload = batch.encode(content)
             inserted = self._database.execute(
@@ -127,13 +137,27 @@ class Outbox:
             "SELECT id, clock, samples FROM records WHERE id > ? ORDER BY id LIMIT ?",
             (self._last_record(), _MOST_RECORDS),
         )
+        damaged = []
         for record_id, clock_json, packed in rows:
-            clock = ClockReading.model_validate_json(clock_json)
-            if last and (clock.boot_id != last[1].boot_id or len(samples) >= _TARGET_SAMPLES):
+            try:
+                clock, unpacked = (
+                    ClockReading.model_validate_json(clock_json),
+                    records.unpack(packed),
+                )
+            except (TypeError, ValueError, zstandard.ZstdError):
+                damaged.append(record_id)
+                continue
+            if last and clock.boot_id != last[1].boot_id:
                 break
-            samples += records.unpack(packed)
+            samples += unpacked
             last = record_id, clock
+            if len(samples) >= _TARGET_SAMPLES:
+                break
         rows.close()
+
+        for record_id in damaged:
+            log.error("record %d of the spool is damaged, and is set aside", record_id)
+            records.set_aside(self._database, record_id)
         return (*last, samples) if last else None
 
     def _last_record(self) -> int:

@@ -12,7 +12,8 @@ from pitlamp_edge.spool.database import transaction
 
 
 def append(database: sqlite3.Connection, samples: list[Sample], clock: ClockReading) -> None:
-    packed = zstandard.compress(json.dumps(samples, separators=(",", ":")).encode(), 1)
+    compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
+    packed = compressor.compress(json.dumps(samples, separators=(",", ":")).encode())
     newest = max((sample.time for sample in samples), default=0)
 
     with transaction(database):
@@ -43,13 +44,21 @@ def unpack(packed: bytes) -> list[Sample]:
     ]
 
 
-def close_last_run(database: sqlite3.Connection, clock: ClockReading) -> Microseconds:
+def begin_run(database: sqlite3.Connection, clock: ClockReading) -> Microseconds:
     """Record the gap that a crash or power cut left. New samples must come after the result."""
-    newest_sample, last_commit = database.execute("SELECT * FROM progress").fetchone()
-    watched = [name for (name,) in database.execute("SELECT name FROM watched_assets")]
-    if not watched:
-        return int(newest_sample)
+    newest, last_commit, _ = database.execute("SELECT * FROM progress").fetchone()
+    ended = max(newest + 1, last_commit)
+    if watched := [name for (name,) in database.execute("SELECT name FROM watched_assets")]:
+        append(database, [Sample(name, ONLINE, ended, 0, Quality.STALE) for name in watched], clock)
 
-    ended: Microseconds = max(newest_sample + 1, last_commit)
-    append(database, [Sample(name, ONLINE, ended, 0, Quality.STALE) for name in watched], clock)
-    return ended
+    started: Microseconds = max(ended, clock.wall)
+    database.execute("UPDATE progress SET started = ?", (started,))
+    return started
+
+
+def set_aside(database: sqlite3.Connection, record_id: int) -> None:
+    with transaction(database):
+        database.execute(
+            "INSERT INTO damaged_records SELECT * FROM records WHERE id = ?", (record_id,)
+        )
+        database.execute("DELETE FROM records WHERE id = ?", (record_id,))

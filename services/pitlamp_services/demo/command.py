@@ -16,8 +16,10 @@ from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.process.private_files import sole_use
 from pitlamp_services.database import Pool, connection_pool, database_url, one_row
-from pitlamp_services.demo import sites
+from pitlamp_services.demo import people, sites
 from pitlamp_services.demo.processes import Child, Children
+from pitlamp_services.fleet.registry import Site
+from pitlamp_services.identity import links
 from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.broker import broker_url
 from pitlamp_services.settings import DataDir, load_settings
@@ -49,6 +51,8 @@ def demo(
     """Run database, broker, API, worker and edge on this machine, with a simulated mine."""
     if once and not replay:
         raise PitlampError("--once needs --replay: the simulated mine never ends")
+    if replay and not replay.stat().st_size:
+        raise PitlampError(f"{replay} is empty")
     _require_edge_extra()
     settings = load_settings(data_dir)
     stop = stop_requests()
@@ -77,15 +81,24 @@ def demo(
         if once:
             _wait_until_stored(children, pool, edge.edge_id, stop)
             return
-        print(f"Pitlamp is at {address_of(listener)} (Ctrl-C stops it)", flush=True)
+        _welcome(pool, edge.site, address_of(listener))
         while not stop.wait(_TEND_SECONDS):
             children.tend()
 
 
+def _welcome(pool: Pool, site: Site, address: str) -> None:
+    with pool.connection() as db, db.transaction():
+        invitations = people.invitations(db, site)
+    print(f"Pitlamp is at {address} (Ctrl-C stops it)\n")
+    print("Open a link to choose a password and enrol your browser. Each works once.\n")
+    for role, token in invitations.items():
+        print(f"  {role.label:<28}{links.url(address, token)}")
+    print(flush=True)
+
+
 def _require_edge_extra() -> None:
-    for package in ("fastcrc", "httpx2"):
-        if find_spec(package) is None:
-            raise ModuleNotFoundError(name=package)
+    if find_spec("fastcrc") is None:
+        raise ModuleNotFoundError(name="fastcrc")
 
 
 def _listen(port: int | None, once: bool) -> socket.socket:

@@ -1,5 +1,6 @@
 """The demo's sites, and the file that each one's edge runs from."""
 
+from datetime import timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +10,9 @@ from pitlamp.errors import PitlampError
 from pitlamp.process.private_files import make_private_folder, write_private_file
 from pitlamp_services.database import Connection
 from pitlamp_services.fleet import enrolment, registry
+from pitlamp_services.fleet.registry import Site
+from pitlamp_services.tiers import catalogue, subscriptions
+from pitlamp_services.tiers.subscriptions import NewSubscription
 
 _ORGANISATION = "Demo Mining"
 _EDGE = "industrial-pc"
@@ -40,6 +44,7 @@ REPLAY = DemoSite("Replay", "replay", {})
 
 
 class Commissioned(NamedTuple):
+    site: Site
     edge_id: int
     edge_file: Path
     port: Path
@@ -48,7 +53,9 @@ class Commissioned(NamedTuple):
 def commission(db: Connection, site: DemoSite, data_dir: Path, centre_url: str) -> Commissioned:
     """Do what an engineer would: add the site and edge, and write the edge's file."""
     folder = data_dir / site.folder
-    edge = registry.ensure_edge(db, registry.ensure_site(db, _ORGANISATION, site.name), _EDGE)
+    registered = registry.ensure_site(db, _ORGANISATION, site.name)
+    _subscribe(db, registered)
+    edge = registry.ensure_edge(db, registered, _EDGE)
     if edge.enrolment == "revoked" and (folder / "edge.yaml").exists():
         raise PitlampError(f"the demo's edge was revoked; remove {folder} to enrol a new one")
 
@@ -64,4 +71,11 @@ def commission(db: Connection, site: DemoSite, data_dir: Path, centre_url: str) 
     }
     make_private_folder(folder)
     write_private_file(folder / "edge.yaml", yaml.safe_dump(config, sort_keys=False).encode())
-    return Commissioned(edge.id, folder / "edge.yaml", folder / "port")
+    return Commissioned(registered, edge.id, folder / "edge.yaml", folder / "port")
+
+
+def _subscribe(db: Connection, site: Site) -> None:
+    if not subscriptions.of_site(db, site.id):
+        top_tier, today = catalogue.all_tiers(db)[-1], subscriptions.today()
+        year = NewSubscription(tier_id=top_tier.id, starts_on=today, ends_on=today + timedelta(364))
+        subscriptions.add(db, site.id, year)

@@ -7,9 +7,9 @@ import typer
 
 from pitlamp.process.commands import command_group
 from pitlamp.times import to_iso
-from pitlamp_services.database import open_database
+from pitlamp_services.database import operator_database
 from pitlamp_services.fleet import enrolment, registry
-from pitlamp_services.settings import DataDir, load_settings
+from pitlamp_services.settings import DataDir
 from pitlamp_services.terminal import print_table
 
 sites = command_group("Customers' sites.")
@@ -25,7 +25,7 @@ def add_site(
     data_dir: DataDir = None,
 ) -> None:
     """Add a site."""
-    with open_database(load_settings(data_dir)) as db:
+    with operator_database(data_dir, create=True) as db:
         site = registry.ensure_site(db, organisation, name)
     print(f"{site.name} is site {site.id}, of {site.organisation}")
 
@@ -33,7 +33,7 @@ def add_site(
 @sites.command("list")
 def list_sites(data_dir: DataDir = None) -> None:
     """List the sites."""
-    with open_database(load_settings(data_dir), create=False) as db:
+    with operator_database(data_dir) as db:
         rows = [(site.id, site.organisation, site.name) for site in registry.all_sites(db)]
     print_table(("id", "organisation", "site"), rows)
 
@@ -45,7 +45,7 @@ def add_edge(name: str, site: SiteName, data_dir: DataDir = None) -> None:
     For an edge that exists, this gives a new token, with which a replacement PC takes over its
     assets and history.
     """
-    with open_database(load_settings(data_dir), create=False) as db:
+    with operator_database(data_dir) as db:
         edge = registry.ensure_edge(db, registry.site_named(db, site), name)
         token = enrolment.issue_token(db, edge.id)
     print(f"Set this as enrolment_token within {enrolment.TOKEN_DAYS} days:", file=sys.stderr)
@@ -55,7 +55,7 @@ def add_edge(name: str, site: SiteName, data_dir: DataDir = None) -> None:
 @edges.command("revoke")
 def revoke_edge(name: str, site: SiteName, data_dir: DataDir = None) -> None:
     """Shut an edge out at once. Its history stays."""
-    with open_database(load_settings(data_dir), create=False) as db:
+    with operator_database(data_dir) as db:
         enrolment.revoke(db, registry.edge_named(db, registry.site_named(db, site), name).id)
     print(f"{name} is revoked")
 
@@ -63,7 +63,7 @@ def revoke_edge(name: str, site: SiteName, data_dir: DataDir = None) -> None:
 @edges.command("list")
 def list_edges(data_dir: DataDir = None) -> None:
     """List the edges."""
-    with open_database(load_settings(data_dir), create=False) as db:
+    with operator_database(data_dir) as db:
         fleet = [edge for site in registry.all_sites(db) for edge in registry.edges_of(db, site)]
     rows = [
         (

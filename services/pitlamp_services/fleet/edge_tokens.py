@@ -57,12 +57,7 @@ class _AssertionCheck(JWTBearerClientAssertion):  # type: ignore[misc]
             raise InvalidClientError(
                 description=f"an assertion may last {_LONGEST_ASSERTION_SECONDS} seconds at most"
             )
-        remembered = self._db.execute(
-            "INSERT INTO edge_assertions VALUES (%s, now() + interval '1 hour')"
-            " ON CONFLICT DO NOTHING",
-            [tokens.digest(f"{claims['sub']} {jti}")],
-        )
-        return remembered.rowcount == 1
+        return tokens.is_first_use(self._db, f"{claims['sub']} {jti}")
 
 
 def grant(db: Connection, form: Mapping[str, str]) -> str:
@@ -74,7 +69,7 @@ def grant(db: Connection, form: Mapping[str, str]) -> str:
         client = check(check.find_client, SimpleNamespace(form=form))
     except InvalidClientError as error:
         raise RefusalError(401, "invalid_client", error.description or "bad signature") from None
-    except (TypeError, ValueError):
+    except (RecursionError, TypeError, ValueError):
         raise RefusalError(401, "invalid_client", "the client assertion is malformed") from None
     if client is None:
         raise RefusalError(401, "invalid_client", "a private_key_jwt client assertion is needed")
@@ -98,8 +93,3 @@ def edge_holding(db: Connection, token: str) -> int:
     if row is None:
         raise RefusalError(401, "invalid_token", "the access token is unknown, expired or revoked")
     return int(row.edge_id)
-
-
-def forget_expired(db: Connection) -> None:
-    db.execute("DELETE FROM edge_access_tokens WHERE expires_at < now()")
-    db.execute("DELETE FROM edge_assertions WHERE expires_at < now()")

@@ -1,13 +1,14 @@
 """Binds an edge's own key to its place in the fleet, once, and takes it away again."""
 
-from joserfc.errors import JoseError
 from joserfc.jwk import ECKey
 from psycopg.types.json import Jsonb
 
 from pitlamp import sync
 from pitlamp_services import tokens
-from pitlamp_services.database import Connection
+from pitlamp_services.audit import log as audit
+from pitlamp_services.database import Connection, one_row
 from pitlamp_services.fleet.registry import installation_id
+from pitlamp_services.public_keys import import_public_key
 from pitlamp_services.refusals import RefusalError
 
 TOKEN_DAYS = 7
@@ -30,11 +31,12 @@ def issue_token(db: Connection, edge_id: int) -> str:
         """,
         [edge_id, tokens.digest(token), TOKEN_DAYS],
     )
+    _record(db, "edge.token_issued", edge_id)
     return token
 
 
-def enrol(db: Connection, request: sync.EnrolmentRequest) -> sync.Enrolment:
-    key = _public_key(request.public_key)
+def enrol(db: Connection, request: sync.EnrolmentRequest, address: str) -> sync.Enrolment:
+    key = import_public_key(request.public_key)
     with db.transaction():
         # The key that used a token may ask again, as its first answer may have been lost.
         edge = db.execute(
@@ -53,6 +55,7 @@ def enrol(db: Connection, request: sync.EnrolmentRequest) -> sync.Enrolment:
                 "the enrolment token is unknown, used or expired; "
                 "get a new one with `pitlamp admin edge add`",
             )
+        audit.act_as(db, "edge", address)
         _replace_key(db, edge.id, key)
         db.execute(
             "UPDATE edge_enrolment_tokens SET used_by = %s WHERE edge_id = %s",
@@ -66,6 +69,12 @@ def revoke(db: Connection, edge_id: int) -> None:
     with db.transaction():
         db.execute("DELETE FROM edge_enrolment_tokens WHERE edge_id = %s", [edge_id])
         _revoke_keys(db, edge_id)
+        _record(db, "edge.revoked", edge_id)
+
+
+def _record(db: Connection, action: str, edge_id: int) -> None:
+    edge = one_row(db, "SELECT site_id, name FROM edges WHERE id = %s", [edge_id])
+    audit.record_at_site(db, action, edge.site_id, edge=edge.name)
 
 
 def _revoke_keys(db: Connection, edge_id: int) -> None:
@@ -85,6 +94,7 @@ def _replace_key(db: Connection, edge_id: int, key: ECKey) -> None:
             "INSERT INTO edge_keys (thumbprint, edge_id, public_key) VALUES (%s, %s, %s)",
             [key.thumbprint(), edge_id, Jsonb(key.as_dict(private=False))],
         )
+        _record(db, "edge.enrolled", edge_id)
     elif known.revoked_at or known.edge_id != edge_id:
         raise RefusalError(
             409,
@@ -92,14 +102,3 @@ def _replace_key(db: Connection, edge_id: int, key: ECKey) -> None:
             "this key was revoked, or is another edge's; "
             "remove edge-key.pem from the edge's data folder and start it again",
         )
-
-
-def _public_key(jwk: dict[str, str]) -> ECKey:
-    if jwk.get("kty") == "EC" and jwk.get("crv") == sync.KEY_CURVE and "d" not in jwk:
-        try:
-            given = ECKey.import_key({part: jwk[part] for part in ("kty", "crv", "x", "y")})
-            # One spelling for each key, or a revoked one could return under another thumbprint.
-            return ECKey.import_key(given.as_pem(private=False))
-        except (JoseError, KeyError, ValueError):
-            pass
-    raise RefusalError(400, "invalid_key", f"the key must be a public {sync.KEY_CURVE} JWK")

@@ -7,7 +7,14 @@ from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from pitlamp.errors import PitlampError, first_problem
 from pitlamp.model import Name
+from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection, one_row
+from pitlamp_services.refusals import RefusalError, invalid
+
+
+class Organisation(BaseModel):
+    id: int
+    name: str
 
 
 class Site(BaseModel):
@@ -48,7 +55,7 @@ def checked_name(name: str) -> str:
     try:
         return TypeAdapter[str](Name).validate_python(name.strip())
     except ValidationError as error:
-        raise PitlampError(f"{name!r} cannot be a name: {first_problem(error)}") from None
+        raise invalid(f"{name!r} cannot be a name: {first_problem(error)}") from None
 
 
 def ensure_site(db: Connection, organisation: str, name: str) -> Site:
@@ -58,14 +65,16 @@ def ensure_site(db: Connection, organisation: str, name: str) -> Site:
         db.execute(
             "INSERT INTO organisations (name) VALUES (%s) ON CONFLICT DO NOTHING", [organisation]
         )
-        db.execute(
+        added = db.execute(
             "INSERT INTO sites (organisation_id, name)"
             " SELECT id, %s FROM organisations WHERE name = %s ON CONFLICT DO NOTHING",
             [name, organisation],
         )
         site = site_named(db, name)
         if site.organisation != organisation:
-            raise PitlampError(f"{site.organisation} already has a site named {name!r}")
+            raise RefusalError(409, "name_taken", f"{site.organisation} has a site named {name!r}")
+        if added.rowcount:
+            audit.record_at_site(db, "site.added", site.id)
     return site
 
 
@@ -75,6 +84,22 @@ def ensure_edge(db: Connection, site: Site, name: str) -> Edge:
         "INSERT INTO edges (site_id, name) VALUES (%s, %s) ON CONFLICT DO NOTHING", [site.id, name]
     )
     return edge_named(db, site, name)
+
+
+def all_organisations(db: Connection) -> list[Organisation]:
+    query = "SELECT id, name FROM organisations ORDER BY name"
+    return db.cursor(row_factory=class_row(Organisation)).execute(query).fetchall()
+
+
+def find_organisation(db: Connection, organisation_id: int) -> Organisation | None:
+    return next((each for each in all_organisations(db) if each.id == organisation_id), None)
+
+
+def organisation_named(db: Connection, name: str) -> Organisation:
+    for organisation in all_organisations(db):
+        if organisation.name == name:
+            return organisation
+    raise PitlampError(f"there is no organisation named {name!r}: see `pitlamp admin site list`")
 
 
 def all_sites(db: Connection) -> list[Site]:

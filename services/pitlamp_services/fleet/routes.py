@@ -1,50 +1,87 @@
-"""How an edge gets in, and the fleet in the REST API."""
+"""The fleet in the REST API."""
 
-from typing import Annotated, Literal
+from fastapi import APIRouter
+from pydantic import BaseModel, Field
 
-from fastapi import APIRouter, Form
-from pydantic import BaseModel
+from pitlamp.model import Name
+from pitlamp_services.access.policy import EVERY_ROLE, MANUFACTURER, STAFF, Scope, allow
+from pitlamp_services.fleet import enrolment, moves, registry
+from pitlamp_services.fleet.moves import Destination, Move
+from pitlamp_services.fleet.registry import Edge, Organisation, Site
+from pitlamp_services.refusals import found
+from pitlamp_services.web.dependencies import Id, SignedIn
 
-from pitlamp import sync
-from pitlamp_services.fleet import edge_tokens, enrolment, registry
-from pitlamp_services.fleet.registry import Edge, Site
-from pitlamp_services.web.dependencies import Database, Id
-from pitlamp_services.web.problems import found
-
-router = APIRouter()
-
-
-class TokenRequest(BaseModel):
-    grant_type: str = ""
-    client_assertion_type: str = ""
-    client_assertion: str = ""
+router = APIRouter(prefix="/api/v1", tags=["fleet"])
 
 
-class Grant(BaseModel):
-    access_token: str
-    token_type: Literal["Bearer"] = "Bearer"
-    expires_in: int = edge_tokens.LIFETIME_SECONDS
+class NewSite(BaseModel):
+    name: Name
+    organisation: Name = Field(description="The customer; made if it is new.")
 
 
-@router.post(sync.ENROL_PATH, tags=["sync"])
-def enrol_edge(pool: Database, request: sync.EnrolmentRequest) -> sync.Enrolment:
-    with pool.connection() as db:
-        return enrolment.enrol(db, request)
+class NewEdge(BaseModel):
+    name: Name
 
 
-@router.post(sync.TOKEN_PATH, tags=["sync"])
-def grant_edge_token(pool: Database, form: Annotated[TokenRequest, Form()]) -> Grant:
-    with pool.connection() as db:
-        return Grant(access_token=edge_tokens.grant(db, form.model_dump()))
+class AddedEdge(BaseModel):
+    edge: Edge
+    enrolment_token: str = Field(description="Shown only this once.")
 
 
-@router.get("/api/v1/sites", tags=["fleet"])
-def list_sites(pool: Database) -> list[Site]:
-    with pool.connection() as db:
+@router.get("/organisations")
+@allow(EVERY_ROLE)
+def list_organisations(visit: SignedIn) -> list[Organisation]:
+    with visit.database() as db:
+        return registry.all_organisations(db)
+
+
+@router.get("/sites")
+@allow(EVERY_ROLE)
+def list_sites(visit: SignedIn) -> list[Site]:
+    with visit.database() as db:
         return registry.all_sites(db)
 
 
-@router.get("/api/v1/sites/{site_id}/edges", tags=["fleet"])
-def list_edges(pool: Database, site_id: Id) -> list[Edge]:
-    with pool.connection() as db:
+@router.post("/sites", status_code=201)
+@allow(MANUFACTURER, scope=Scope.ADMIN)
+def add_site(visit: SignedIn, new: NewSite) -> Site:
+    with visit.database() as db:
+        return registry.ensure_site(db, new.organisation, new.name)
+
+
+@router.get("/sites/{site_id}/edges")
+@allow(EVERY_ROLE)
+def list_edges(visit: SignedIn, site_id: Id) -> list[Edge]:
+    with visit.database() as db:
         return registry.edges_of(db, found(registry.find_site(db, site_id), "site"))
+
+
+@router.post("/sites/{site_id}/edges", status_code=201)
+@allow(STAFF, scope=Scope.ADMIN)
+def add_edge(visit: SignedIn, site_id: Id, new: NewEdge) -> AddedEdge:
+    """For an edge that exists, this gives a token with which a replacement PC takes over."""
+    with visit.database() as db:
+        edge = registry.ensure_edge(db, found(registry.find_site(db, site_id), "site"), new.name)
+        return AddedEdge(edge=edge, enrolment_token=enrolment.issue_token(db, edge.id))
+
+
+@router.post("/edges/{edge_id}/revoke", status_code=204)
+@allow(STAFF, scope=Scope.ADMIN)
+def revoke_edge(visit: SignedIn, edge_id: Id) -> None:
+    with visit.database() as db:
+        enrolment.revoke(db, edge_id)
+
+
+@router.get("/assets/{asset_id}/moves")
+@allow(STAFF)
+def list_moves(visit: SignedIn, asset_id: Id) -> list[Move]:
+    with visit.database() as db:
+        return moves.moves_of(db, asset_id)
+
+
+@router.post("/assets/{asset_id}/moves", status_code=201)
+@allow(MANUFACTURER, scope=Scope.ADMIN)
+def move_asset(visit: SignedIn, asset_id: Id, destination: Destination) -> Move:
+    """History stays with the customer at whose site it was measured."""
+    with visit.database() as db:
+        return moves.move(db, asset_id, destination)

@@ -2,9 +2,14 @@
 
 import sys
 from contextlib import closing
+from typing import Annotated
+
+import typer
 
 from pitlamp.process.commands import command_group
-from pitlamp_services.database import open_database
+from pitlamp_services.audit import log as audit
+from pitlamp_services.database import connect, database_url, name_the_operator
+from pitlamp_services.fleet import registry
 from pitlamp_services.historian.export import csv_chunks
 from pitlamp_services.settings import DataDir, load_settings
 
@@ -12,8 +17,16 @@ app = command_group()
 
 
 @app.command()
-def export(data_dir: DataDir = None) -> None:
+def export(
+    data_dir: DataDir = None,
+    site: Annotated[str | None, typer.Option(help="Only this site's samples.")] = None,
+) -> None:
     """Write the stored samples to standard output as CSV, in time order."""
-    with open_database(load_settings(data_dir), create=False) as db, closing(csv_chunks(db)) as csv:
-        for chunk in csv:
-            sys.stdout.buffer.write(chunk.encode())
+    with database_url(load_settings(data_dir), create=False) as url, connect(url) as db:
+        site_id = registry.site_named(db, site).id if site else None
+        with db.transaction():  # committed first: an export that is cut short is one too
+            name_the_operator(db)
+            audit.record(db, "export", None, site=site)
+        with closing(csv_chunks(db, site_id)) as chunks:
+            for chunk in chunks:
+                sys.stdout.buffer.write(chunk.encode())

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Generator, Sequence
+from datetime import datetime
 
 from pitlamp.model import Quality
 from pitlamp.spreadsheet import number_cell, text_cell
@@ -13,7 +14,12 @@ _HEADER = ("time", "site", "asset", "point", "value", "quality")
 _ROWS_AT_A_TIME = 5000
 
 
-def csv_chunks(db: Connection) -> Generator[str, None, None]:
+def csv_chunks(
+    db: Connection,
+    site_id: int | None = None,
+    start: datetime | None = None,
+    end: datetime | None = None,
+) -> Generator[str, None, None]:
     """In time order, without holding the whole of it in memory."""
     yield _as_csv([_HEADER])
     with db.transaction(), db.cursor("export") as cursor:
@@ -25,8 +31,12 @@ def csv_chunks(db: Connection) -> Generator[str, None, None]:
             JOIN assets ON assets.id = asset_id
             JOIN edges ON edges.id = edge_id
             JOIN sites ON sites.id = site_id
+            WHERE site_id = coalesce(%s, site_id)
+                AND time >= coalesce(%s::timestamptz, '-infinity')
+                AND time < coalesce(%s::timestamptz, 'infinity')
             ORDER BY time, point_id
-            """
+            """,
+            [site_id, start, end],
         )
         while rows := cursor.fetchmany(_ROWS_AT_A_TIME):
             yield _as_csv(

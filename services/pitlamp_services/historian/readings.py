@@ -26,6 +26,7 @@ class Asset(BaseModel):
     site_id: int
     edge_id: int
     state: AssetState = Field(description="`unknown` while the bus or the edge cannot be heard.")
+    moved_at: datetime | None = Field(description="When the machine left for another site.")
 
 
 class Reading(BaseModel):
@@ -50,9 +51,11 @@ _ASSETS = f"""
                 AND online.quality = {Quality.GOOD}
             THEN CASE online.value WHEN 1 THEN 'online' ELSE 'offline' END
             ELSE 'unknown'
-        END AS state
+        END AS state,
+        moved_at
     FROM assets
     JOIN edges ON edges.id = assets.edge_id
+    LEFT JOIN asset_departures ON asset_departures.asset_id = assets.id
     LEFT JOIN points ON points.asset_id = assets.id AND points.name = '{ONLINE}'
     LEFT JOIN latest_samples AS online ON online.point_id = points.id
 """
@@ -74,11 +77,15 @@ def points_of(db: Connection, assets: Sequence[Asset]) -> list[Point]:
     states = {asset.id: asset.state for asset in assets}
     rows = db.execute(
         """
-        SELECT id, asset_id, name, unit, time, value, quality
-        FROM points JOIN latest_samples ON point_id = id
-        WHERE asset_id = ANY(%s) ORDER BY id
+        SELECT points.id, asset_id, points.name, unit, time, value,
+            CASE WHEN time <= started_at THEN %s ELSE quality END AS quality
+        FROM points
+        JOIN latest_samples ON point_id = points.id
+        JOIN assets ON assets.id = asset_id
+        JOIN edges ON edges.id = edge_id
+        WHERE asset_id = ANY(%s) ORDER BY points.id
         """,
-        [list(states)],
+        [int(Quality.STALE), list(states)],
     )
     return [
         Point(
@@ -92,10 +99,6 @@ def _quality_now(point: str, stored: int, state: AssetState) -> str:
     if point == ONLINE and state is AssetState.OFFLINE:
         return Quality.GOOD.label  # its 0 is the one thing that is known
     return _OUTDATED.get(state, Quality(stored).label)
-
-
-def point_exists(db: Connection, point_id: int) -> bool:
-    return db.execute("SELECT 1 FROM points WHERE id = %s", [point_id]).fetchone() is not None
 
 
 def history(

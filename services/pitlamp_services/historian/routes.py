@@ -1,18 +1,26 @@
 """Assets, points and samples in the REST API."""
 
+import threading
+from collections.abc import Generator
+from contextlib import closing
 from datetime import datetime
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Response
 from pydantic import AwareDatetime, BaseModel, Field
 
-from pitlamp_services.fleet import registry
+from pitlamp_services.access.policy import EVERY_ROLE, Feature, Scope, allow
+from pitlamp_services.audit import log as audit
 from pitlamp_services.historian import readings
+from pitlamp_services.historian.export import csv_chunks
 from pitlamp_services.historian.readings import Asset, Point, Reading
-from pitlamp_services.web.dependencies import Database, Id
-from pitlamp_services.web.problems import found
+from pitlamp_services.refusals import RefusalError, found
+from pitlamp_services.web.dependencies import Id, Ongoing, SignedIn
+from pitlamp_services.web.downloads import download
 
 router = APIRouter(prefix="/api/v1", tags=["historian"])
+
+_export_slots = threading.Semaphore(3)  # each export holds a connection for as long as it runs
 
 
 class SamplePage(BaseModel):
@@ -21,30 +29,62 @@ class SamplePage(BaseModel):
 
 
 @router.get("/sites/{site_id}/assets")
-def list_assets(pool: Database, site_id: Id) -> list[Asset]:
-    with pool.connection() as db:
-        site = found(registry.find_site(db, site_id), "site")
-        return readings.assets_of_site(db, site.id)
+@allow(EVERY_ROLE, Feature.OVERVIEW)
+def list_assets(visit: SignedIn, site_id: Id) -> list[Asset]:
+    with visit.database() as db:
+        return readings.assets_of_site(db, site_id)
 
 
 @router.get("/assets/{asset_id}/points")
-def list_points(pool: Database, asset_id: Id) -> list[Point]:
+@allow(EVERY_ROLE, Feature.PARAMETERS)
+def list_points(visit: SignedIn, asset_id: Id) -> list[Point]:
     """Each point with its latest value."""
-    with pool.connection() as db:
+    with visit.database() as db:
         return readings.points_of(db, [found(readings.find_asset(db, asset_id), "asset")])
 
 
 @router.get("/points/{point_id}/samples")
+@allow(EVERY_ROLE, Feature.TRENDS)
 def list_samples(
-    pool: Database,
+    visit: SignedIn,
     point_id: Id,
     start: AwareDatetime | None = None,
     end: AwareDatetime | None = None,
     limit: Annotated[int, Query(ge=1, le=100_000)] = 1000,
 ) -> SamplePage:
     """Oldest first, from `start` up to but not including `end`."""
-    with pool.connection() as db:
-        found(readings.point_exists(db, point_id) or None, "point")
+    with visit.database() as db:
         samples = readings.history(db, point_id, start, end, limit + 1)
     next_start = samples.pop().time if len(samples) > limit else None
     return SamplePage(samples=samples, next_start=next_start)
+
+
+@router.get(
+    "/sites/{site_id}/export",
+    responses={200: {"content": {"text/csv": {}}}},
+    response_class=Response,
+)
+@allow(EVERY_ROLE, Feature.TRENDS, Scope.EXPORT)
+def export_samples(
+    visit: SignedIn,
+    admission: Ongoing,
+    site_id: Id,
+    start: AwareDatetime | None = None,
+    end: AwareDatetime | None = None,
+) -> Response:
+    """The site's samples as CSV, in time order."""
+
+    def chunks() -> Generator[str, None, None]:
+        if not _export_slots.acquire(blocking=False):
+            raise RefusalError(429, "busy", "other exports are running; try again shortly", 10)
+        try:
+            with visit.database() as db:
+                audit.record_at_site(db, "export", site_id, start=start, end=end)
+            with visit.database() as db, closing(csv_chunks(db, site_id, start, end)) as rows:
+                for chunk in rows:
+                    admission.check()
+                    yield chunk
+        finally:
+            _export_slots.release()
+
+    return download(chunks(), "text/csv", f"site-{site_id}.csv")

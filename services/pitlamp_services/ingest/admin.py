@@ -7,10 +7,11 @@ import typer
 from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
 from pitlamp.times import to_iso
-from pitlamp_services.database import open_database
+from pitlamp_services.audit import log as audit
+from pitlamp_services.database import operator_database
 from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.storing import store
-from pitlamp_services.settings import DataDir, load_settings
+from pitlamp_services.settings import DataDir
 from pitlamp_services.terminal import print_table
 
 batches = command_group("Batches that could not be stored.")
@@ -19,7 +20,7 @@ batches = command_group("Batches that could not be stored.")
 @batches.command("list")
 def list_batches(data_dir: DataDir = None) -> None:
     """List the batches that are set aside, each with its cause."""
-    with open_database(load_settings(data_dir), create=False) as db:
+    with operator_database(data_dir) as db:
         rows = [
             (row.id, row.site, row.edge, to_iso(row.received_at), row.sample_count, row.error)
             for row in inbox.all_set_aside(db)
@@ -33,7 +34,7 @@ def replay_batches(
     data_dir: DataDir = None,
 ) -> None:
     """Try to store batches that were set aside."""
-    with open_database(load_settings(data_dir), create=False) as db:
+    with operator_database(data_dir) as db:
         known = [row.id for row in inbox.all_set_aside(db)]
         if unknown := set(ids or ()) - set(known):
             raise PitlampError(f"batch {min(unknown)} is not set aside")
@@ -42,6 +43,7 @@ def replay_batches(
         for inbox_id in chosen:
             inbox.put_back(db, inbox_id)
             store(db, inbox_id)
+        audit.record(db, "batches.replayed", None, ids=chosen)
         failed = [row.id for row in inbox.all_set_aside(db) if row.id in chosen]
 
     print(f"{len(chosen) - len(failed)} of {len(chosen)} batches replayed")

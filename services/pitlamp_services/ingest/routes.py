@@ -2,38 +2,29 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Header, Request
+from fastapi import APIRouter, Header, Request
 from fastapi.concurrency import run_in_threadpool
-from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import ValidationError
 
 from pitlamp import batch, sync
 from pitlamp.batch import Batch, ClockReading
 from pitlamp.errors import first_problem
 from pitlamp.sync import Acknowledgement, BatchRefusal
-from pitlamp_services.fleet import edge_tokens
+from pitlamp_services.access.policy import edges_only
 from pitlamp_services.ingest import inbox
 from pitlamp_services.refusals import RefusalError
-from pitlamp_services.web.dependencies import Database
+from pitlamp_services.web.dependencies import Unscoped
 
 router = APIRouter(tags=["sync"])
 
 _BODY = {"required": True, "content": {batch.MEDIA_TYPE: {"schema": {"format": "binary"}}}}
-_bearer = HTTPBearer(scheme_name="edge", auto_error=False)
-
-
-def _sending_edge(
-    pool: Database, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
-) -> int:
-    with pool.connection() as db:
-        return edge_tokens.edge_holding(db, bearer.credentials if bearer else "")
 
 
 @router.post(sync.BATCHES_PATH, openapi_extra={"requestBody": _BODY})
+@edges_only
 async def deliver_batch(
     request: Request,
-    pool: Database,
-    edge_id: Annotated[int, Depends(_sending_edge)],
+    pool: Unscoped,
     clock: Annotated[str | None, Header(alias=sync.CLOCK_HEADER)] = None,
 ) -> Acknowledgement:
     """Answers only once the batch is committed. Sending it again changes nothing."""
@@ -42,7 +33,7 @@ async def deliver_batch(
     def commit() -> Acknowledgement:
         content = _decode(payload)
         with pool.connection() as db:
-            inbox_id = inbox.receive(db, edge_id, payload, content, _sent_at(clock))
+            inbox_id = inbox.receive(db, request.state.edge_id, payload, content, _sent_at(clock))
         if inbox_id is not None:
             request.app.state.waker.wake(inbox_id)
         digest = batch.digest(payload)

@@ -5,6 +5,7 @@ import logging
 import psycopg
 
 from pitlamp import batch
+from pitlamp.times import to_datetime
 from pitlamp_services.database import Connection
 from pitlamp_services.historian.writing import write_samples
 from pitlamp_services.ingest import inbox
@@ -36,12 +37,14 @@ def _store_and_mark(db: Connection, inbox_id: int) -> None:
         if waiting is None:
             return
 
-        write_samples(db, waiting.edge_id, batch.decode(waiting.payload).series)
+        content = batch.decode(waiting.payload)
+        write_samples(db, waiting.edge_id, content.series)
         db.execute(
             "UPDATE inbox SET state = 'stored', payload = NULL, touched_at = now() WHERE id = %s",
             [inbox_id],
         )
         db.execute(
-            "UPDATE edges SET current_at = greatest(current_at, %s) WHERE id = %s",
-            [waiting.spooled_at, waiting.edge_id],
+            "UPDATE edges SET current_at = greatest(current_at, %s),"
+            " started_at = greatest(started_at, %s) WHERE id = %s",
+            [waiting.spooled_at, to_datetime(content.started), waiting.edge_id],
         )

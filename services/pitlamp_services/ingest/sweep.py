@@ -6,8 +6,8 @@ import time
 
 import psycopg
 
+from pitlamp_services import tokens
 from pitlamp_services.database import Connection, Pool
-from pitlamp_services.fleet import edge_tokens
 from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.storing import store
 
@@ -26,7 +26,7 @@ def sweep_until(stop: threading.Event, pool: Pool, every_seconds: float) -> None
                     pass
                 if time.monotonic() >= next_tidy:
                     inbox.forget_old_receipts(db)
-                    edge_tokens.forget_expired(db)
+                    tokens.forget_expired(db)
                     next_tidy = time.monotonic() + _TIDY_SECONDS
         except psycopg.Error as error:
             log.warning("the sweep must wait for the database: %s", error)

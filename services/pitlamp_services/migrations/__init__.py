@@ -6,6 +6,7 @@ from typing import Any
 import psycopg
 
 from pitlamp.errors import PitlampError
+from pitlamp_services.access import scoping
 from pitlamp_services.historian import timescale
 
 _FOLDER = Path(__file__).parent
@@ -29,6 +30,7 @@ def upgrade(db: psycopg.Connection[Any], url: str) -> None:
         if stored != versions()[-1]:
             migrate(url, "head")
         timescale.adopt_if_present(db)
+        scoping.install_views(db)
     finally:
         db.execute("SELECT pg_advisory_unlock(%s)", [_MIGRATION_LOCK])
 
@@ -44,6 +46,8 @@ def migrate(url: str, version: str) -> None:
     )
     try:
         with engine.begin() as connection:
+            # The views hold no data, and would pin the columns that they show.
+            connection.exec_driver_sql("DROP SCHEMA IF EXISTS scoped CASCADE")
             config = Config(attributes={"connection": connection})
             config.set_main_option("script_location", str(_FOLDER).replace("%", "%%"))
             command.upgrade(config, version)

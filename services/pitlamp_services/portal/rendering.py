@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 
+from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -28,5 +29,6 @@ def render(template: str, **values: object) -> str:
     return _templates.get_template(template).render(values)
 
 
-def page(template: str, status: int = 200, **values: object) -> HTMLResponse:
-    return HTMLResponse(render(template, **values), status)
+def page(request: Request, template: str, status: int = 200, **values: object) -> HTMLResponse:
+    visit = getattr(request.state, "visit", None)
+    return HTMLResponse(render(template, session=visit and visit.session, **values), status)

@@ -2,17 +2,18 @@
 
 from pathlib import Path
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse
 
-from pitlamp_services.database import Pool
+from pitlamp_services.access.policy import EVERY_ROLE, Feature, allow, public
+from pitlamp_services.access.visit import Visit
 from pitlamp_services.fleet import registry
 from pitlamp_services.historian import readings
 from pitlamp_services.portal import views
 from pitlamp_services.portal.live import live_html
 from pitlamp_services.portal.rendering import page, render
-from pitlamp_services.web.dependencies import Database, Id
-from pitlamp_services.web.problems import found
+from pitlamp_services.refusals import found
+from pitlamp_services.web.dependencies import Id, Ongoing, SignedIn
 
 router = APIRouter(include_in_schema=False)
 
@@ -20,6 +21,7 @@ _STATIC_FILES = {path.name: path for path in (Path(__file__).parent / "static").
 
 
 @router.get("/static/{name}")
+@public
 def static_file(name: str) -> Response:
     return FileResponse(
         found(_STATIC_FILES.get(name), "file"), headers={"Cache-Control": "no-cache"}
@@ -27,31 +29,36 @@ def static_file(name: str) -> Response:
 
 
 @router.get("/")
-def overview(pool: Database) -> Response:
-    return page("overview.html", sites=_sites(pool))
+@allow(EVERY_ROLE)
+def overview(request: Request, visit: SignedIn) -> Response:
+    return page(request, "overview.html", sites=_sites(visit))
 
 
 @router.get("/live")
-def overview_stream(pool: Database) -> Response:
-    return live_html(lambda: render("_sites.html", sites=_sites(pool)))
+@allow(EVERY_ROLE)
+def overview_stream(admission: Ongoing) -> Response:
+    return live_html(admission, lambda visit: render("_sites.html", sites=_sites(visit)))
 
 
 @router.get("/assets/{asset_id}")
-def asset_page(pool: Database, asset_id: Id) -> Response:
-    return page("asset.html", view=_asset(pool, asset_id))
+@allow(EVERY_ROLE, Feature.PARAMETERS)
+def asset_page(request: Request, visit: SignedIn, asset_id: Id) -> Response:
+    return page(request, "asset.html", view=_asset(visit, asset_id))
 
 
 @router.get("/assets/{asset_id}/live")
-def asset_stream(pool: Database, asset_id: Id) -> Response:
-    _asset(pool, asset_id)
-    return live_html(lambda: render("_readings.html", view=_asset(pool, asset_id)))
+@allow(EVERY_ROLE, Feature.PARAMETERS)
+def asset_stream(admission: Ongoing, asset_id: Id) -> Response:
+    return live_html(
+        admission, lambda visit: render("_readings.html", view=_asset(visit, asset_id))
+    )
 
 
-def _sites(pool: Pool) -> list[views.SiteView]:
-    with pool.connection() as db:
+def _sites(visit: Visit) -> list[views.SiteView]:
+    with visit.database() as db:
         return [views.site_view(db, site) for site in registry.all_sites(db)]
 
 
-def _asset(pool: Pool, asset_id: int) -> views.AssetView:
-    with pool.connection() as db:
+def _asset(visit: Visit, asset_id: int) -> views.AssetView:
+    with visit.database() as db:
         return views.asset_views(db, [found(readings.find_asset(db, asset_id), "asset")])[0]

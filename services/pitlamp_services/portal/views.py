@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 from pitlamp.model import ONLINE
 from pitlamp.tables import is_unmapped_name
+from pitlamp_services.access.policy import Feature
+from pitlamp_services.access.visit import features_of
 from pitlamp_services.database import Connection
 from pitlamp_services.fleet import registry
 from pitlamp_services.fleet.registry import Edge, Site
 from pitlamp_services.historian import readings
 from pitlamp_services.historian.readings import Asset, Point
+from pitlamp_services.tiers import catalogue, subscriptions
 
 
 class AssetView(NamedTuple):
@@ -23,11 +26,27 @@ class SiteView(NamedTuple):
     site: Site
     edges: list[Edge]
     assets: list[AssetView]
+    notices: list[str]
+    features: set[Feature]
 
 
 def site_view(db: Connection, site: Site) -> SiteView:
-    assets = sorted(readings.assets_of_site(db, site.id), key=lambda a: _natural_order(a.name))
-    return SiteView(site, registry.edges_of(db, site), asset_views(db, assets))
+    features = features_of(db, site.id)
+    assets = readings.assets_of_site(db, site.id) if Feature.OVERVIEW in features else []
+    assets.sort(key=lambda asset: _natural_order(asset.name))
+
+    lacking = [f for f in (Feature.OVERVIEW, Feature.PARAMETERS) if f not in features][:1]
+    notices = [
+        subscriptions.warning_for(db, site.id),
+        *(f"{catalogue.what_it_takes(db, f)}." for f in lacking),
+    ]
+    return SiteView(
+        site,
+        registry.edges_of(db, site),
+        asset_views(db, assets),
+        list(filter(None, notices)),
+        features,
+    )
 
 
 def asset_views(db: Connection, assets: list[Asset]) -> list[AssetView]:

@@ -1,27 +1,63 @@
-"""Puts the capabilities' routes together."""
+"""Puts the capabilities' routes together, behind the gate."""
 
 from importlib.metadata import version
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
+from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
+from pitlamp_services.access.gate import check_route_table, gate
+from pitlamp_services.audit import routes as audit
 from pitlamp_services.database import Pool
 from pitlamp_services.fleet import routes as fleet
+from pitlamp_services.fleet import sync_routes
 from pitlamp_services.historian import routes as historian
+from pitlamp_services.identity import oidc, page_routes, sign_in_routes, user_routes
 from pitlamp_services.ingest import routes as ingest
 from pitlamp_services.ingest.broker import Waker
 from pitlamp_services.portal import routes as portal
+from pitlamp_services.settings import Settings
+from pitlamp_services.tiers import routes as tiers
+from pitlamp_services.web import description
 from pitlamp_services.web.body_limits import BodyLimits
 from pitlamp_services.web.problems import explain_refusals
+from pitlamp_services.web.transport import SafeTransport
+
+_CAPABILITIES = (
+    sign_in_routes,
+    page_routes,
+    user_routes,
+    fleet,
+    tiers,
+    historian,
+    audit,
+    sync_routes,
+    ingest,
+    portal,
+    description,
+)
 
 
-def create_app(pool: Pool, waker: Waker) -> FastAPI:
-    # FastAPI's own docs pages load their scripts from the internet.
-    app = FastAPI(title="Pitlamp", version=version("pitlamp"), docs_url=None, redoc_url=None)
+def create_app(settings: Settings, pool: Pool, waker: Waker) -> FastAPI:
+    app = FastAPI(
+        title="Pitlamp",
+        version=version("pitlamp"),
+        dependencies=[Depends(gate)],
+        responses=description.REFUSALS,
+        openapi_url=None,  # FastAPI's own bypasses the gate, and its pages need the internet
+    )
+    app.state.settings = settings
     app.state.pool = pool
     app.state.waker = waker
+    app.state.oidc = oidc.Provider(settings, settings.oidc_issuer) if settings.oidc_issuer else None
 
-    for capability in (fleet, ingest, historian, portal):
+    for capability in _CAPABILITIES:
         app.include_router(capability.router)
-    app.add_middleware(BodyLimits)
+    check_route_table(app)
     explain_refusals(app)
+
+    # The last one added sees a request first.
+    app.add_middleware(BodyLimits)
+    app.add_middleware(SafeTransport)
+    proxies = [str(network) for network in settings.trusted_proxies]
+    app.add_middleware(ProxyHeadersMiddleware, trusted_hosts=proxies)
     return app

@@ -2,17 +2,22 @@
 
 import logging
 import socket
+import ssl
+from pathlib import Path
 from typing import Annotated
 
 import typer
 import uvicorn
 
+from pitlamp.addresses import is_loopback
+from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.process.logs import log_to_stderr
 from pitlamp_services.database import connection_pool, database_url
 from pitlamp_services.ingest.broker import Waker, broker_url
-from pitlamp_services.settings import DataDir, load_settings
+from pitlamp_services.settings import DataDir, Settings, load_settings
 from pitlamp_services.web.app import create_app
+from pitlamp_services.web.certificates import Authority, own_names
 from pitlamp_services.web.listening import DEFAULT_PORT, LOOPBACK, address_of, listen
 
 log = logging.getLogger(__name__)
@@ -23,15 +28,20 @@ app = command_group()
 @app.command()
 def serve(
     data_dir: DataDir = None,
+    host: Annotated[str, typer.Option(help="Any but loopback is served over TLS.")] = LOOPBACK,
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = DEFAULT_PORT,
+    behind_proxy: Annotated[
+        bool, typer.Option("--behind-proxy", help="Leave TLS to PITLAMP_TRUSTED_PROXIES.")
+    ] = False,
     inherited_socket: Annotated[int | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Serve the API and the portal until stopped."""
     settings = load_settings(data_dir)
     log_to_stderr()
-    listener = (
-        socket.socket(fileno=inherited_socket) if inherited_socket else listen(LOOPBACK, port)
-    )
+    if behind_proxy and not settings.trusted_proxies:
+        raise PitlampError("--behind-proxy needs the proxy's address in PITLAMP_TRUSTED_PROXIES")
+    certificate = None if behind_proxy else _certificate(settings, host)
+    listener = socket.socket(fileno=inherited_socket) if inherited_socket else listen(host, port)
 
     with (
         database_url(settings) as database,
@@ -39,13 +49,32 @@ def serve(
         connection_pool(database, size=10) as pool,
     ):
         config = uvicorn.Config(
-            create_app(pool, Waker(broker)),
+            create_app(settings, pool, Waker(broker)),
+            ssl_certfile=certificate,
+            ssl_keyfile=settings.tls_key if certificate and settings.tls_cert else None,
             log_config=None,
             access_log=False,
-            proxy_headers=False,
+            proxy_headers=False,  # the app does this, for the configured proxies only
             server_header=False,
             timeout_graceful_shutdown=3,
         )
-        log.info("serving on %s", address_of(listener))
+        log.info("serving on %s", address_of(listener, "https" if certificate else "http"))
         stop_requests()  # uvicorn raises its signal again on the way out, which must not kill us
         uvicorn.Server(config).run(sockets=[listener])
+
+
+def _certificate(settings: Settings, host: str) -> Path | None:
+    if settings.tls_cert:
+        try:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(
+                settings.tls_cert, settings.tls_key, ""
+            )
+        except OSError as error:
+            raise PitlampError(
+                f"PITLAMP_TLS_CERT and PITLAMP_TLS_KEY must be a matching PEM pair: {error}"
+            ) from None
+        return settings.tls_cert
+    if is_loopback(host):
+        return None
+    log.info("using this server's own certificate authority: see `pitlamp admin ca`")
+    return Authority(settings.data_dir).issue(own_names(settings))

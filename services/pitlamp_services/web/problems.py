@@ -2,12 +2,12 @@
 
 import logging
 from http import HTTPStatus
-from typing import TypeVar
+from urllib.parse import quote
 
 import psycopg
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse
+from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 
 from pitlamp.errors import cause_of, place_of
@@ -17,14 +17,6 @@ from pitlamp_services.refusals import RefusalError
 
 log = logging.getLogger(__name__)
 
-_T = TypeVar("_T")
-
-
-def found(thing: _T | None, kind: str) -> _T:
-    if thing is None:
-        raise RefusalError(404, "not_found", f"there is no such {kind}")
-    return thing
-
 
 def explain_refusals(app: FastAPI) -> None:
     for kind in (RefusalError, HTTPException, RequestValidationError, psycopg.OperationalError):
@@ -33,16 +25,30 @@ def explain_refusals(app: FastAPI) -> None:
 
 async def _respond(request: Request, error: Exception) -> Response:
     refusal = _as_refusal(error)
-    if request.url.path.startswith(("/api/", "/sync/")):
-        body = Problem(error=refusal.code, error_description=str(refusal))
-        response: Response = JSONResponse(body.model_dump(), refusal.status)
-    else:
-        title = HTTPStatus(refusal.status).phrase
-        response = page("refused.html", refusal.status, title=title, cause=str(refusal))
-
+    response = _as_page(request, refusal) if _is_for_a_person(request) else _as_json(refusal)
     if isinstance(error, HTTPException):
         response.headers.update(error.headers or {})
+    if refusal.retry_after:
+        response.headers["Retry-After"] = str(refusal.retry_after)
     return response
+
+
+def _is_for_a_person(request: Request) -> bool:
+    return request.method == "GET" and "text/html" in request.headers.get("Accept", "")
+
+
+def _as_json(refusal: RefusalError) -> Response:
+    problem = Problem(
+        error=refusal.code, error_description=str(refusal).encode(errors="replace").decode()
+    )
+    return JSONResponse(problem.model_dump(), refusal.status)
+
+
+def _as_page(request: Request, refusal: RefusalError) -> Response:
+    if refusal.status == HTTPStatus.UNAUTHORIZED:
+        return RedirectResponse(f"/sign-in?next={quote(request.url.path)}", HTTPStatus.SEE_OTHER)
+    title = HTTPStatus(refusal.status).phrase
+    return page(request, "refused.html", refusal.status, title=title, cause=str(refusal))
 
 
 def _as_refusal(error: Exception) -> RefusalError:

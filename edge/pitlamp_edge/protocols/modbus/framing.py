@@ -5,11 +5,11 @@ if one more could change it, NeedsMoreBytes is raised. That is why chunking cann
 """
 
 import re
-from collections.abc import Container
 from typing import NamedTuple
 
 from pitlamp_edge.protocols.modbus.crc import remainder
 from pitlamp_edge.protocols.modbus.messages import Request, parse_request
+from pitlamp_edge.protocols.modbus.pairing import Pairing
 from pitlamp_edge.protocols.modbus.shapes import (
     BROADCAST,
     EXCEPTION_FLAG,
@@ -43,15 +43,17 @@ def could_hide_a_request(gap: bytes, request: Request) -> bool:
     """Whether a reply after `gap` might answer a damaged request in it, rather than `request`."""
     if len(gap) > _MOST_STRAY_BYTES:
         return len(gap) > _MOST_GLITCHES or bool(gap.strip(_GLITCHES))
-    return request.frame[:2] in gap
+    # Such a request has the same unit, function and count: look for its head, or its tail.
+    return request.frame[:2] in gap or request.frame[5:6] in gap[:-2].strip(_GLITCHES)
 
 
 class Framer:
     """One look at `data`. If `complete`, a frame that runs past its end is no frame."""
 
-    def __init__(self, data: bytes, answered: Container[bytes], *, complete: bool) -> None:
+    def __init__(self, data: bytes, pairing: Pairing, *, complete: bool) -> None:
         self._data = data
-        self._answered = answered
+        self._pairing = pairing
+        self._answered = pairing.answered
         self._complete = complete
         self.ran_short = False
         """Set when `complete` has ruled a frame out."""
@@ -67,7 +69,9 @@ class Framer:
             rival = self._request(at)
             if rival and self._outranks(rival, reply, at, awaited, gap):
                 return rival
-            return Reply(reply, fits=True)
+            # Of two replies in a row, the first is a late one to the request before.
+            is_late = self._pairing.follows_a_lookalike and self._answer(awaited, at + len(reply))
+            return Reply(reply, fits=not is_late)
 
         request = self._request(at)
         if request and self._is_believable(request, at, gap):
@@ -82,16 +86,16 @@ class Framer:
         self, rival: Request, reply: bytes, at: int, awaited: Request, gap: bytes
     ) -> bool:
         """Some bytes are both the awaited reply and a new request. The reply needs no evidence."""
+        end = at + len(rival.frame)
         if awaited.is_its_own_reply:
-            return False
+            return self._answer(rival, end).startswith(rival.exception_head)
         if rival.frame == awaited.frame or rival.frame in self._answered:
             return True
-        if self._is_answered(rival, at, unless_by=awaited):
+        if self._answer(rival, end, unless_by=awaited):
             return True
 
         # A master that leaves 00 after each request, and a unit that has never said a word.
         # A real reply would leave a glitch of its own after that.
-        end = at + len(rival.frame)
         return (
             len(rival.frame) < len(reply)
             and awaited.frame not in self._answered
@@ -108,23 +112,23 @@ class Framer:
             return False
         after_damage = len(gap.strip(_GLITCHES)) > 1
         if after_damage and not request.is_its_own_reply and self._any_reply(at):
-            return self._is_answered(request, at)
+            return bool(self._answer(request, at + len(request.frame)))
         return True
 
     def _odd_request(self, at: int) -> Request | None:
         """A request outside the limits is believed once a unit answers it, if only to refuse."""
         request = self._request(at, within_limits=False)
-        return request if request and self._is_answered(request, at) else None
+        return request if request and self._answer(request, at + len(request.frame)) else None
 
-    def _is_answered(self, request: Request, at: int, unless_by: Request | None = None) -> bool:
-        end = at + len(request.frame)
+    def _answer(self, request: Request, end: int, unless_by: Request | None = None) -> bytes:
+        """The reply to `request` that comes next after `end`, if one does and is no request."""
         for start in range(end, end + _MOST_STRAY_BYTES + 1):
-            if self._reply_to(request, start):
-                twin = self._request(start)
-                return not twin or (twin != unless_by and twin.frame not in self._answered)
-            if self._request(start):
+            reply, twin = self._reply_to(request, start), self._request(start)
+            if twin and (not reply or twin in (request, unless_by) or twin.frame in self._answered):
                 break
-        return False
+            if reply:
+                return b"" if could_hide_a_request(self._data[end:start], request) else reply
+        return b""
 
     def _is_overlapped(self, at: int, length: int) -> bool:
         """Whether a frame starts in this one's header or crosses its end.

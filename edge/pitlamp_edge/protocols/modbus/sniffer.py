@@ -61,7 +61,7 @@ class Sniffer:
         return self._take_events()
 
     def _scan(self, *, complete: bool) -> None:
-        framer = Framer(self._data, self._pairing.answered, complete=complete)
+        framer = Framer(self._data, self._pairing, complete=complete)
         at = self._searched
         try:
             while (at := framer.next_candidate(at)) < len(self._data):

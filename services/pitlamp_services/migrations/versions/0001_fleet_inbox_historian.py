@@ -26,6 +26,7 @@ CREATE TABLE edges (
     last_contact_at timestamptz,
     clock_error double precision,  -- seconds by which the edge's clock is ahead
     current_at timestamptz,  -- by the centre's clock: how far its stored samples reach
+    started_at timestamptz,  -- by its own clock: when its agent last started
     UNIQUE (site_id, name)
 );
 CREATE TABLE edge_keys (

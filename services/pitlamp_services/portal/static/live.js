@@ -15,7 +15,7 @@ function update(shown, fresh) {
   }
 }
 
-function follow(region) {
+export function follow(region) {
   const stream = new EventSource(region.dataset.live);
   let watchdog;
 
@@ -29,11 +29,17 @@ function follow(region) {
   function reconnect() {
     stream.close();
     showConnected(false);
-    setTimeout(() => follow(region), RECONNECT_MS);
+    setTimeout(async () => {
+      // A stream cannot tell a refusal from a lost network, but a plain request can.
+      const answer = await fetch(location.href).catch(() => null);
+      if ([401, 403, 404].includes(answer?.status)) location.reload();
+      else follow(region);
+    }, RECONNECT_MS);
   }
 
   watchdog = setTimeout(reconnect, SILENCE_MS);
   stream.addEventListener("error", reconnect);
+  stream.addEventListener("refused", () => location.reload());
   stream.addEventListener("alive", () => showConnected(true));
   stream.addEventListener("html", (event) => {
     const fresh = document.createElement("template");
@@ -42,5 +48,3 @@ function follow(region) {
     showConnected(true);
   });
 }
-
-document.querySelectorAll("[data-live]").forEach(follow);

@@ -1,0 +1,1 @@
+"""Who may do what: a policy on every route, one gate that applies it, and views that back it."""

@@ -1,0 +1,119 @@
+"""The one place where requests are let in or refused. A route without a policy is refused."""
+
+import hmac
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+from fastapi import FastAPI, Request
+from fastapi.routing import APIRoute, iter_route_contexts
+
+from pitlamp_services.access.policy import Caller, Policy, policy_of
+from pitlamp_services.access.visit import PATH_IDS, Visit
+from pitlamp_services.audit import log as audit
+from pitlamp_services.database import Pool
+from pitlamp_services.fleet import edge_tokens
+from pitlamp_services.identity import cookies, proofs, sessions
+from pitlamp_services.identity.clients import Client
+from pitlamp_services.identity.sessions import Session
+from pitlamp_services.refusals import RefusalError
+
+CSRF_HEADER = "X-CSRF-Token"
+_SAFE_METHODS = ("GET", "HEAD")
+
+
+def gate(request: Request) -> None:
+    """Runs before every route."""
+    policy = policy_of(request.scope["endpoint"])
+    if policy is None:
+        raise RefusalError(403, "no_policy", "this route has no policy, so nobody may use it")
+    request.state.policy = policy
+    _refuse_other_origins(request)
+
+    if policy.caller is Caller.EDGE:
+        with request.app.state.pool.connection() as db:
+            request.state.edge_id = edge_tokens.edge_holding(db, _authorization(request, "bearer"))
+    elif policy.caller is Caller.USER:
+        request.state.admission = Admission(request, policy, request.app.state.pool)
+        request.state.admission.check(is_first=True)
+
+
+@dataclass(frozen=True)
+class Admission:
+    request: Request
+    policy: Policy
+    pool: Pool
+
+    def check(self, *, is_first: bool = False) -> Visit:
+        """Streams call this again as they go, so that a revocation reaches them at once."""
+        request = self.request
+        script_token = _authorization(request, "dpop")
+        token = script_token or cookies.read(request, cookies.SESSION)
+        with self.pool.connection() as db:
+            session = sessions.find(db, token, is_script=bool(script_token))
+
+        client = Client.of(request)
+        try:
+            sessions.require_live(session)
+            if is_first:
+                self._check_possession(session, token)
+            client.mac_evidence(session.mac, session.requires_observed_mac)
+            visit = request.state.visit = Visit(session, client, self.pool)
+            visit.authorise(self.policy, request.method, request.path_params)
+        except RefusalError as refusal:
+            self._record(refusal, session, client)
+            raise
+        return visit
+
+    def _check_possession(self, session: Session, token: str) -> None:
+        request = self.request
+        if session.scopes is not None:
+            with self.pool.connection() as db:
+                proof = request.headers.get("DPoP", "")
+                proofs.check_request(
+                    db, proof, session.thumbprint, token, request.method, request.url.path
+                )
+        elif request.method not in _SAFE_METHODS:
+            given = request.headers.get(CSRF_HEADER, "")
+            if not hmac.compare_digest(given.encode(), session.csrf_token.encode()):
+                raise RefusalError(403, "csrf", f"the {CSRF_HEADER} header is missing or wrong")
+
+    def _record(self, refusal: RefusalError, session: Session, client: Client) -> None:
+        with self.pool.connection() as db:
+            audit.record_as(
+                db,
+                session.email,
+                client.address,
+                "request.refused",
+                session.organisation_id,
+                request=f"{self.request.method} {self.request.url.path}",
+                reason=refusal.code,
+            )
+
+
+def _authorization(request: Request, scheme: str) -> str:
+    given_scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
+    return credentials.strip() if given_scheme.lower() == scheme else ""
+
+
+def _refuse_other_origins(request: Request) -> None:
+    """Covers signing in too, where there is no session yet to hold a CSRF token."""
+    origin = request.headers.get("Origin")
+    if origin is None or request.method in _SAFE_METHODS:
+        return
+    public_url = request.app.state.settings.public_url or ""
+    ours = {request.headers.get("Host"), urlsplit(public_url).netloc or None}
+    if origin.partition("://")[2] not in ours:
+        raise RefusalError(403, "csrf", "this request came from another site's page")
+
+
+def check_route_table(app: FastAPI) -> None:
+    """Stop the server from starting with a route that the gate could not guard."""
+    for route in iter_route_contexts(app.routes):
+        policy = policy_of(route.endpoint)
+        if policy is None or not isinstance(route.original_route, APIRoute):
+            raise TypeError(f"{route.path} has no policy")
+        path_ids = set(route.param_convertors)
+        if policy.caller is Caller.USER and not path_ids <= PATH_IDS.keys():
+            raise TypeError(f"the gate cannot tell who owns the ids in {route.path}")
+        if policy.feature and not path_ids:
+            raise TypeError(f"{route.path} needs a tier, but names no site")

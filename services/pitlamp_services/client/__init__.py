@@ -1,0 +1,1 @@
+"""`pitlamp login` and `pitlamp api`: the API for scripts, on any computer."""

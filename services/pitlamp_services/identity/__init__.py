@@ -1,0 +1,1 @@
+"""People, their devices, and the two steps of signing in."""

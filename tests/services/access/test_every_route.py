@@ -1,0 +1,221 @@
+"""Every route in the server's table, tried by every kind of caller."""
+
+import pytest
+from fastapi import Depends, FastAPI
+from fastapi.routing import iter_route_contexts
+from fastapi.testclient import TestClient
+
+from pitlamp_services.access.gate import check_route_table, gate
+from pitlamp_services.access.policy import EVERY_ROLE, allow
+from pitlamp_services.identity import devices, users
+from pitlamp_services.settings import Settings
+from pitlamp_services.web.app import create_app
+from pitlamp_services.web.problems import explain_refusals
+from tests.support.fleet import stocked_site, subscribe
+from tests.support.people import Person
+
+MAKER, ENGINEER = {"manufacturer_admin"}, {"service_engineer"}
+STAFF, ADMINS = MAKER | ENGINEER, MAKER | {"customer_admin"}
+ALL = STAFF | {"customer_admin", "customer_viewer"}
+TIERS = [None, "Basic", "Standard", "Full"]
+
+# Written apart from the policies themselves, so that a wrong policy fails too.
+OPEN = {
+    "GET /openapi.json",
+    "GET /static/{name}",
+    "GET /sign-in",
+    "GET /enrol",
+    "GET /api/v1/auth/oidc/start",
+    "GET /api/v1/auth/oidc/callback",
+    "POST /api/v1/auth/login",
+    "POST /api/v1/auth/device",
+    "POST /api/v1/auth/link",
+    "POST /api/v1/auth/enrol",
+    "POST /sync/v1/enrol",
+    "POST /sync/v1/token",
+}
+GUARDED = {
+    "POST /sync/v1/batches": (set(), None),
+    "GET /": (ALL, None),
+    "GET /live": (ALL, None),
+    "GET /assets/{asset_id}": (ALL, "Standard"),
+    "GET /assets/{asset_id}/live": (ALL, "Standard"),
+    "GET /api/v1/auth/me": (ALL, None),
+    "POST /api/v1/auth/password": (ALL, None),
+    "POST /api/v1/auth/logout": (ALL, None),
+    "GET /api/v1/organisations": (ALL, None),
+    "GET /api/v1/sites": (ALL, None),
+    "POST /api/v1/sites": (MAKER, None),
+    "GET /api/v1/sites/{site_id}/edges": (ALL, None),
+    "POST /api/v1/sites/{site_id}/edges": (STAFF, None),
+    "POST /api/v1/edges/{edge_id}/revoke": (STAFF, None),
+    "GET /api/v1/sites/{site_id}/assets": (ALL, "Basic"),
+    "GET /api/v1/assets/{asset_id}/points": (ALL, "Standard"),
+    "GET /api/v1/points/{point_id}/samples": (ALL, "Full"),
+    "GET /api/v1/sites/{site_id}/export": (ALL, "Full"),
+    "GET /api/v1/assets/{asset_id}/moves": (STAFF, None),
+    "POST /api/v1/assets/{asset_id}/moves": (MAKER, None),
+    "GET /api/v1/tiers": (ALL, None),
+    "POST /api/v1/tiers": (MAKER, None),
+    "PUT /api/v1/tiers/{tier_id}": (MAKER, None),
+    "GET /api/v1/sites/{site_id}/standing": (ALL, None),
+    "GET /api/v1/sites/{site_id}/subscriptions": (ALL, None),
+    "POST /api/v1/sites/{site_id}/subscriptions": (MAKER, None),
+    "DELETE /api/v1/subscriptions/{subscription_id}": (MAKER, None),
+    "GET /api/v1/sites/{site_id}/health-checks": (ALL, None),
+    "POST /api/v1/sites/{site_id}/health-checks": (STAFF, None),
+    "GET /api/v1/users": (ADMINS, None),
+    "POST /api/v1/users": (ADMINS, None),
+    "PATCH /api/v1/users/{user_id}": (ADMINS, None),
+    "POST /api/v1/users/{user_id}/revoke": (ADMINS, None),
+    "POST /api/v1/users/{user_id}/restore": (ADMINS, None),
+    "POST /api/v1/users/{user_id}/password-reset": (ADMINS, None),
+    "GET /api/v1/users/{user_id}/devices": (ADMINS, None),
+    "POST /api/v1/users/{user_id}/devices": (ADMINS, None),
+    "POST /api/v1/devices/{device_id}/revoke": (ADMINS, None),
+    "GET /api/v1/audit": (ADMINS, None),
+}
+
+ROUTES = sorted(
+    (
+        f"{method} {route.path}"
+        for route in iter_route_contexts(create_app(Settings(), None, None).routes)
+        for method in route.methods
+    ),
+    key=lambda route: route.endswith("/logout"),
+)
+TO_TRY = [route for route in ROUTES if route not in OPEN]
+
+
+class World:
+    """A customer's site, and one of that customer's users, for paths to point at."""
+
+    def __init__(self, db, people, tier="Full"):
+        days = {} if tier else {"first_day": -400, "last_day": -5}
+        self.site = stocked_site(db, "Coal Ltd", "Pit", tier or "Full", **days)
+        self._db, self._colleague = db, people.invite()[0]
+
+    def attempt(self, person, route):
+        """The status, and the body or a stream's first event."""
+        method, path = route.split()
+        ids = self.site._asdict() | {
+            "subscription_id": subscribe(self._db, self.site.site_id, "Basic", -900, -800),
+            "tier_id": 1,
+            "user_id": self._colleague.id,
+            "device_id": self._colleague.device_id,
+        }
+        with person.http.stream(method, path.format(**ids)) as response:
+            if "event-stream" in response.headers.get("Content-Type", ""):
+                return 200, next(line for line in response.iter_lines() if line.startswith("data"))
+            return response.status_code, response.read().decode()
+
+    def admitted_to(self, person):
+        """Routes that the gate let through. An empty body may then be refused as invalid."""
+        answers = {route: self.attempt(person, route) for route in TO_TRY}
+        assert {route for route, (status, _) in answers.items() if status >= 500} == set()
+        self.answers = answers
+        return {route for route, (status, _) in answers.items() if status not in (401, 403, 404)}
+
+
+def allowed(role, tier="Full"):
+    return {
+        route
+        for route, (roles, lowest_tier) in GUARDED.items()
+        if role in roles and (role in STAFF or TIERS.index(tier) >= TIERS.index(lowest_tier))
+    }
+
+
+def test_every_route_is_accounted_for():
+    assert set(ROUTES) == OPEN | GUARDED.keys()
+
+
+@pytest.mark.parametrize(
+    "caller",
+    [
+        "anonymous",
+        "password only",
+        "wrong device",
+        "revoked device",
+        "revoked user",
+        "expired",
+        "edge",
+    ],
+)
+def test_without_both_steps_every_route_is_shut(db, http, people, edge, caller):
+    world, person = World(db, people), people.enrolled("manufacturer_admin")
+
+    if caller in ("password only", "wrong device"):
+        challenge = person.challenge()
+        if caller == "wrong device":
+            person.key = people.enrolled("manufacturer_admin").key
+            assert person.step_two(challenge).status_code == 403
+        person.http.cookies["pitlamp_session"] = challenge
+    elif caller == "anonymous":
+        person = Person(http, "nobody@example.org")
+    elif caller == "edge":
+        person.http.headers["Authorization"] = f"Bearer {edge.token}"
+    else:
+        person.sign_in().raise_for_status()
+        if caller == "revoked device":
+            devices.revoke(db, devices.get(db, person.device_id))
+        elif caller == "revoked user":
+            users.revoke(db, users.get(db, person.id))
+        else:
+            db.execute("UPDATE sessions SET expires_at = now()")
+
+    admitted = world.admitted_to(person)
+    assert admitted == ({"POST /sync/v1/batches"} if caller == "edge" else set())
+    assert {world.answers[route][0] for route in set(TO_TRY) - admitted} == {401}
+
+
+@pytest.mark.parametrize("tier", TIERS)
+@pytest.mark.parametrize("role", sorted(ALL))
+def test_each_role_in_each_tier(db, people, role, tier):
+    world = World(db, people, tier)
+    person = people.signed_in(role, sites=[world.site.site_id] if role in ENGINEER else [])
+    assert world.admitted_to(person) == allowed(role, tier)
+
+    for route in allowed(role) - allowed(role, tier):
+        status, body = world.answers[route]
+        assert (status, f"the {GUARDED[route][1]} tier" in body) == (403, True), route
+    sees_values = role in STAFF or tier in ("Standard", "Full")
+    assert any(">4711<" in body for _, body in world.answers.values()) == sees_values
+
+
+@pytest.mark.parametrize("role", ["customer_admin", "customer_viewer", "service_engineer"])
+def test_another_customer_or_an_unassigned_engineer_finds_nothing(db, people, role):
+    world = World(db, people)
+    own_site = stocked_site(db, "Gravel Ltd", "Quarry").site_id
+    outsider = people.signed_in(role, "Gravel Ltd", [own_site] if role in ENGINEER else [])
+
+    theirs = {route for route in TO_TRY if "{" in route and "{tier_id}" not in route}
+    assert world.admitted_to(outsider) == allowed(role) - theirs
+    assert {world.answers[route][0] for route in theirs} == {404}
+    assert "Quarry pump" in world.answers["GET /live"][1]
+    for route, (_, body) in world.answers.items():
+        for word in ("Coal Ltd", '"Pit"', "Pit pump", "customer_viewer1@"):
+            assert word not in body, route
+
+
+def test_a_route_without_a_policy_stops_the_server_and_is_refused_anyway():
+    app = FastAPI(dependencies=[Depends(gate)], openapi_url=None)
+    explain_refusals(app)
+    app.get("/forgotten")(lambda: "secret")
+
+    with pytest.raises(TypeError, match="/forgotten has no policy"):
+        check_route_table(app)
+    assert TestClient(app).get("/forgotten").json()["error"] == "no_policy"
+
+
+def test_a_route_with_an_id_that_nobody_owns_stops_the_server():
+    app = FastAPI(openapi_url=None)
+    app.get("/gadgets/{gadget_id}")(allow(EVERY_ROLE)(lambda gadget_id: None))
+    with pytest.raises(TypeError, match="who owns"):
+        check_route_table(app)
+
+
+def test_the_public_description_gives_each_routes_policy(http):
+    paths = http.get("/openapi.json").json()["paths"]
+    assert paths["/api/v1/auth/login"]["post"]["security"] == []
+    assert paths["/api/v1/sites"]["post"]["x-roles"] == ["manufacturer_admin"]
+    assert paths["/api/v1/points/{point_id}/samples"]["get"]["x-tier-feature"] == "trends"
