@@ -16,6 +16,7 @@ from pydantic import Field
 
 from pitlamp.errors import PitlampError
 from pitlamp_services import migrations
+from pitlamp_services.access import scoping
 from pitlamp_services.embedded.lease import lease
 from pitlamp_services.embedded.postgres import Postgres
 from pitlamp_services.settings import Settings, load_settings
@@ -69,6 +70,7 @@ def operator_database(data_dir: Path | None, *, create: bool = False) -> Iterato
         db.transaction(),
     ):
         name_the_operator(db)
+        scoping.take_turn(db)
         yield db
 
 

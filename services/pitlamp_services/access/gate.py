@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from fastapi import FastAPI, Request
 from fastapi.routing import APIRoute, iter_route_contexts
 
-from pitlamp_services.access.policy import Caller, Policy, policy_of
+from pitlamp_services.access.policy import Caller, Policy, Scope, policy_of
 from pitlamp_services.access.visit import PATH_IDS, Visit
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Pool
@@ -27,12 +27,13 @@ def gate(request: Request) -> None:
     if policy is None:
         raise RefusalError(403, "no_policy", "this route has no policy, so nobody may use it")
     request.state.policy = policy
-    _refuse_other_origins(request)
 
-    if policy.caller is Caller.EDGE:
+    if policy.caller is Caller.ANYONE:
+        _refuse_other_origins(request)
+    elif policy.caller is Caller.EDGE:
         with request.app.state.pool.connection() as db:
             request.state.edge_id = edge_tokens.edge_holding(db, _authorization(request, "bearer"))
-    elif policy.caller is Caller.USER:
+    else:
         request.state.admission = Admission(request, policy, request.app.state.pool)
         request.state.admission.check(is_first=True)
 
@@ -50,18 +51,18 @@ class Admission:
         token = script_token or cookies.read(request, cookies.SESSION)
         with self.pool.connection() as db:
             session = sessions.find(db, token, is_script=bool(script_token))
+            request.state.session = session
+            sessions.require_live(db, session)
 
+        if is_first:
+            _refuse_other_origins(request)
+            self._check_possession(session, token)
         client = Client.of(request)
-        try:
-            sessions.require_live(session)
-            if is_first:
-                self._check_possession(session, token)
-            client.mac_evidence(session.mac, session.requires_observed_mac)
-            visit = request.state.visit = Visit(session, client, self.pool)
-            visit.authorise(self.policy, request.method, request.path_params)
-        except RefusalError as refusal:
-            self._record(refusal, session, client)
-            raise
+        client.mac_evidence(session.mac, session.requires_observed_mac)
+
+        is_administering = self.policy.scope is Scope.ADMIN and request.method not in _SAFE_METHODS
+        visit = request.state.visit = Visit(session, client, self.pool, is_administering)
+        visit.authorise(self.policy, request.method, request.path_params)
         return visit
 
     def _check_possession(self, session: Session, token: str) -> None:
@@ -77,15 +78,19 @@ class Admission:
             if not hmac.compare_digest(given.encode(), session.csrf_token.encode()):
                 raise RefusalError(403, "csrf", f"the {CSRF_HEADER} header is missing or wrong")
 
-    def _record(self, refusal: RefusalError, session: Session, client: Client) -> None:
-        with self.pool.connection() as db:
+
+def record_refusal(request: Request, refusal: RefusalError) -> None:
+    """Whether the gate or the route has turned a known user away."""
+    session: Session | None = getattr(request.state, "session", None)
+    if session and refusal.status in (401, 403, 404):
+        with request.app.state.pool.connection() as db:
             audit.record_as(
                 db,
                 session.email,
-                client.address,
+                Client.of(request).address,
                 "request.refused",
                 session.organisation_id,
-                request=f"{self.request.method} {self.request.url.path}",
+                request=f"{request.method} {request.url.path}",
                 reason=refusal.code,
             )
 

@@ -9,6 +9,11 @@ import psycopg
 _VIEWS = (Path(__file__).parent / "scoped.sql").read_text(encoding="utf-8")
 _VERSION = hashlib.sha256(_VIEWS.encode()).hexdigest()
 
+ACTING_USER = "nullif(current_setting('pitlamp.user_id', true), '')::integer"
+"""SQL for the confined user's id; NULL for an operator's command."""
+
+_ADMINISTRATION_LOCK = 0x7069746D
+
 
 def install_views(db: psycopg.Connection[Any]) -> None:
     installed = db.execute("SELECT obj_description(to_regnamespace('scoped'), 'pg_namespace')")
@@ -27,3 +32,8 @@ def confine(db: psycopg.Connection[Any], user_id: int) -> None:
         " set_config('pitlamp.user_id', %s, true) AS viewer, set_config('jit', 'off', true) AS jit",
         [str(user_id)],
     )
+
+
+def take_turn(db: psycopg.Connection[Any]) -> None:
+    """Administrative changes go one at a time, so none can slip past its author's revocation."""
+    db.execute("SELECT pg_advisory_xact_lock(%s)", [_ADMINISTRATION_LOCK])

@@ -33,6 +33,7 @@ class Visit:
     session: Session
     client: Client
     _pool: Pool
+    _is_administering: bool
 
     @contextmanager
     def database(self) -> Iterator[Connection]:
@@ -40,6 +41,10 @@ class Visit:
         with self._pool.connection() as db, db.transaction():
             scoping.confine(db, self.session.user_id)
             audit.act_as(db, self.session.email, self.client.address)
+            if self._is_administering:
+                scoping.take_turn(db)
+                if db.execute("SELECT role FROM viewer").fetchone() != (self.session.role,):
+                    raise RefusalError(401, "revoked", "your account has just been changed")
             yield db
 
     def authorise(self, policy: Policy, method: str, path_ids: Mapping[str, str]) -> None:

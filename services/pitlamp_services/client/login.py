@@ -1,10 +1,10 @@
 """`pitlamp login`."""
 
+import re
 import sys
 from getpass import getpass
 from pathlib import Path
 from typing import Annotated
-from urllib.parse import urlsplit
 
 import typer
 from joserfc.jwk import ECKey
@@ -57,15 +57,17 @@ def login(
 
 
 def _enrol(link: str, ca_file: Path | None, path: Path) -> tuple[Account, str | None]:
-    parts = urlsplit(link.strip())
-    if not (parts.netloc and parts.fragment):
+    parts = re.fullmatch(
+        r"(?P<url>https?://([\w.-]+|\[[\w:]+\])(:\d+)?)/enrol#(?P<token>[\w-]+)", link.strip()
+    )
+    if parts is None:
         raise PitlampError("that is no enrolment link: it looks like https://…/enrol#link_…")
     account = Account(
-        url=f"{parts.scheme}://{parts.netloc}",
+        url=parts["url"],
         ca_file=ca_file and ca_file.absolute(),
         private_key=ECKey.generate_key(KEY_CURVE).as_pem(private=True).decode(),
     )
-    offer = account.post("/api/v1/auth/link", token=parts.fragment)
+    offer = account.post("/api/v1/auth/link", token=parts["token"])
     account.email = offer["email"]
 
     known = Account.load(path) if path.exists() else None
@@ -79,8 +81,8 @@ def _enrol(link: str, ca_file: Path | None, path: Path) -> tuple[Account, str | 
     draft = path.with_name(f"{path.name}.enrolling")
     account = account if offer["mac"] or not known else known
     account.save(draft)
-    proof = account.sign(challenge=parts.fragment)
-    account.post("/api/v1/auth/enrol", token=parts.fragment, password=password or "", proof=proof)
+    proof = account.sign(challenge=parts["token"])
+    account.post("/api/v1/auth/enrol", token=parts["token"], password=password or "", proof=proof)
     draft.replace(path)
     return account, password
 

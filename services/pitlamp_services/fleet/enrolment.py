@@ -5,6 +5,7 @@ from psycopg.types.json import Jsonb
 
 from pitlamp import sync
 from pitlamp_services import tokens
+from pitlamp_services.access.scoping import ACTING_USER
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection, one_row
 from pitlamp_services.fleet.registry import installation_id
@@ -23,11 +24,12 @@ def issue_token(db: Connection, edge_id: int) -> str:
     """A one-time token, which replaces any earlier one. The edge's key works until it is used."""
     token = tokens.new_token("enrol")
     db.execute(
-        """
-        INSERT INTO edge_enrolment_tokens (edge_id, digest, expires_at)
-        VALUES (%s, %s, now() + make_interval(days => %s))
+        f"""
+        INSERT INTO edge_enrolment_tokens (edge_id, digest, expires_at, issued_by)
+        VALUES (%s, %s, now() + make_interval(days => %s), {ACTING_USER})
         ON CONFLICT (edge_id) DO UPDATE
-        SET (digest, expires_at, used_by) = (excluded.digest, excluded.expires_at, NULL)
+        SET (digest, expires_at, issued_by, used_by) =
+            (excluded.digest, excluded.expires_at, excluded.issued_by, NULL)
         """,
         [edge_id, tokens.digest(token), TOKEN_DAYS],
     )

@@ -4,12 +4,13 @@ Samples stay with the place where they were measured. A move copies and deletes 
 the asset that the machine was to the asset that it becomes.
 """
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from psycopg.rows import class_row
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from pitlamp.model import Name
+from pitlamp.times import to_datetime
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection, RowId, one_row
 from pitlamp_services.refusals import found, invalid
@@ -30,6 +31,8 @@ class Move(BaseModel):
 
 
 def move(db: Connection, asset_id: int, destination: Destination) -> Move:
+    if not to_datetime(0) <= destination.moved_at <= datetime.now(UTC) + timedelta(days=1):
+        raise invalid("moved_at must lie between 1970 and today")
     old = one_row(
         db,
         "SELECT site_id, assets.name FROM assets"

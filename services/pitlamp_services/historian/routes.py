@@ -1,6 +1,5 @@
 """Assets, points and samples in the REST API."""
 
-import threading
 from collections.abc import Generator
 from contextlib import closing
 from datetime import datetime
@@ -14,13 +13,11 @@ from pitlamp_services.audit import log as audit
 from pitlamp_services.historian import readings
 from pitlamp_services.historian.export import csv_chunks
 from pitlamp_services.historian.readings import Asset, Point, Reading
-from pitlamp_services.refusals import RefusalError, found
+from pitlamp_services.refusals import found
 from pitlamp_services.web.dependencies import Id, Ongoing, SignedIn
-from pitlamp_services.web.downloads import download
+from pitlamp_services.web.downloads import download, download_slot
 
 router = APIRouter(prefix="/api/v1", tags=["historian"])
-
-_export_slots = threading.Semaphore(3)  # each export holds a connection for as long as it runs
 
 
 class SamplePage(BaseModel):
@@ -75,16 +72,12 @@ def export_samples(
     """The site's samples as CSV, in time order."""
 
     def chunks() -> Generator[str, None, None]:
-        if not _export_slots.acquire(blocking=False):
-            raise RefusalError(429, "busy", "other exports are running; try again shortly", 10)
-        try:
+        with download_slot(visit.session):
             with visit.database() as db:
                 audit.record_at_site(db, "export", site_id, start=start, end=end)
             with visit.database() as db, closing(csv_chunks(db, site_id, start, end)) as rows:
                 for chunk in rows:
                     admission.check()
                     yield chunk
-        finally:
-            _export_slots.release()
 
     return download(chunks(), "text/csv", f"site-{site_id}.csv")

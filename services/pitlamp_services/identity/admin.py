@@ -100,7 +100,10 @@ def restore_user(email: str, data_dir: DataDir = None) -> None:
 
 @device_commands.command("add")
 def add_device(email: str, mac: str, label: str = "Device", data_dir: DataDir = None) -> None:
-    """Assign a MAC address to a user, and print its enrolment link."""
+    """Assign a MAC address to a user, and print its enrolment link.
+
+    The same MAC and label again replace that device's key. Another label adds a second key.
+    """
     with operator_database(data_dir) as db:
         device = devices.assign(db, _user(db, email), checked(NewDevice, mac=mac, label=label))
         token = devices.enrolment_link(db, device)
@@ -112,11 +115,11 @@ def revoke_device(email: str, mac: str, data_dir: DataDir = None) -> None:
     """Shut a device out at once."""
     wanted = checked(NewDevice, mac=mac).mac
     with operator_database(data_dir) as db:
-        for device in devices.of_user(db, _user(db, email).id):
-            if device.mac == wanted and not device.revoked_at:
-                devices.revoke(db, device)
-                return
-    raise PitlampError(f"{email} has no device {wanted}: see `pitlamp admin user list`")
+        matching = devices.with_mac(db, _user(db, email), wanted)
+        for device in matching:
+            devices.revoke(db, device)
+    if not matching:
+        raise PitlampError(f"{email} has no device {wanted}: see `pitlamp admin user list`")
 
 
 def _user(db: Connection, email: str) -> User:

@@ -39,20 +39,27 @@ def of_user(db: Connection, user_id: int) -> list[Device]:
     return db.cursor(row_factory=class_row(Device)).execute(query, [user_id]).fetchall()
 
 
+def with_mac(db: Connection, user: User, mac: str) -> list[Device]:
+    return [each for each in of_user(db, user.id) if each.mac == mac and not each.revoked_at]
+
+
 def get(db: Connection, device_id: int) -> Device:
     cursor = db.cursor(row_factory=class_row(Device))
     return found(cursor.execute(f"{_DEVICES} WHERE id = %s", [device_id]).fetchone(), "device")
 
 
 def assign(db: Connection, user: User, new: NewDevice) -> Device:
-    """Assigning a MAC again gives the same device, whose key is replaced at its next enrolment."""
+    """The same MAC and label give the same device, whose key its next enrolment replaces.
+
+    Another label gives another device, as for a browser and a script on one computer.
+    """
     users.require_active(user)
     db.execute(
         "INSERT INTO devices (user_id, mac, label) VALUES (%s, %s, %s) ON CONFLICT DO NOTHING",
         [user.id, new.mac, new.label],
     )
     audit.record(db, "device.assigned", user.organisation_id, user=user.email, mac=new.mac)
-    return next(d for d in of_user(db, user.id) if d.mac == new.mac and not d.revoked_at)
+    return next(device for device in with_mac(db, user, new.mac) if device.label == new.label)
 
 
 def enrolment_link(db: Connection, device: Device) -> str:

@@ -7,6 +7,7 @@ import psycopg
 from pydantic import BaseModel, Field
 
 from pitlamp_services import tokens
+from pitlamp_services.access.scoping import ACTING_USER
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection
 from pitlamp_services.identity import passwords, proofs, throttle
@@ -31,17 +32,18 @@ def url(base_url: str, token: str) -> str:
 def issue(
     db: Connection, user_id: int, lifetime: timedelta, *, sets_password: bool, device_id: int | None
 ) -> str:
-    """Replaces any earlier link for the same password or device."""
-    token = tokens.new_token("link")
-    db.execute(
-        "DELETE FROM links WHERE user_id = %s AND ((sets_password AND %s) OR device_id = %s)",
+    """Replaces any earlier link for the same password or device, and takes over its purpose."""
+    replaced = db.execute(
+        "DELETE FROM links WHERE user_id = %s AND ((sets_password AND %s) OR device_id = %s)"
+        " RETURNING sets_password, device_id",
         [user_id, sets_password, device_id],
     )
+    for link in replaced:
+        sets_password, device_id = sets_password or link.sets_password, device_id or link.device_id
+
+    token = tokens.new_token("link")
     db.execute(
-        """
-        INSERT INTO links VALUES
-            (%s, %s, %s, %s, nullif(current_setting('pitlamp.user_id', true), '')::int, now() + %s)
-        """,
+        f"INSERT INTO links VALUES (%s, %s, %s, %s, {ACTING_USER}, now() + %s)",
         [tokens.digest(token), user_id, sets_password, device_id, lifetime],
     )
     return token
@@ -100,12 +102,7 @@ def _find(db: Connection, client: Client, token: str) -> Any:
         [tokens.digest(token)],
     ).fetchone()
     if link is None:
-        throttle.count_try(
-            db, [throttle.network(client.network)]
-        )  # so strangers cannot flood the log
-        audit.record_as(
-            db, "anonymous", client.address, "link.refused", None, reason="invalid_link"
-        )
+        throttle.record_stranger(db, client, "link.refused", "invalid_link")
         raise _unusable()
     return link
 

@@ -63,8 +63,9 @@ def find(db: Connection, token: str, *, is_script: bool) -> Session:
     return Session(**row._asdict() | {"role": Role(row.role), "csrf_token": csrf_token})
 
 
-def require_live(session: Session) -> None:
+def require_live(db: Connection, session: Session) -> None:
     if session.is_revoked:
+        end(db, session)  # so that it is told, and audited, once
         raise RefusalError(401, "revoked", "this device or account has been revoked")
 
 

@@ -80,6 +80,7 @@ def answer_challenge(
         [tokens.digest(challenge)],
     ).fetchone()
     if user is None:
+        throttle.record_stranger(db, client, "sign_in.refused", "invalid_challenge")
         raise RefusalError(401, "invalid_challenge", "this sign-in is used or expired; start again")
 
     def record(action: str, **detail: object) -> None:

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pitlamp_services import tokens
+from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection, one_row
+from pitlamp_services.identity.clients import Client
 from pitlamp_services.refusals import RefusalError
 
 LONGEST_WAIT_SECONDS = 15 * 60
@@ -14,6 +16,8 @@ LONGEST_WAIT_SECONDS = 15 * 60
 class Bucket(NamedTuple):
     name: str
     free_failures: int
+    is_shared: bool = False
+    """Then a success forgives only itself, or one's own account would buy guesses at others."""
 
 
 def account(email: str) -> Bucket:
@@ -22,7 +26,7 @@ def account(email: str) -> Bucket:
 
 
 def network(address: str) -> Bucket:
-    return Bucket(f"network {address}", 20)
+    return Bucket(f"network {address}", 20, is_shared=True)
 
 
 def device(device_id: int) -> Bucket:
@@ -40,12 +44,12 @@ def count_try(db: Connection, buckets: Sequence[Bucket]) -> None:
     with db.transaction():
         for bucket in buckets:
             key = tokens.digest(bucket.name)
+            db.execute("DELETE FROM throttles WHERE digest = %s AND expires_at < now()", [key])
             state = one_row(
                 db,
                 """
                 INSERT INTO throttles VALUES (%s, 1, 'epoch', now() + interval '1 day')
-                ON CONFLICT (digest) DO UPDATE SET expires_at = excluded.expires_at, failures =
-                    CASE WHEN throttles.expires_at < now() THEN 1 ELSE throttles.failures + 1 END
+                ON CONFLICT (digest) DO UPDATE SET failures = throttles.failures + 1
                 RETURNING failures,
                     extract(epoch FROM blocked_until - clock_timestamp())::float8 AS wait
                 """,
@@ -63,10 +67,16 @@ def count_try(db: Connection, buckets: Sequence[Bucket]) -> None:
 
 
 def take_back(db: Connection, buckets: Sequence[Bucket]) -> None:
-    """The try was good. Only it is forgiven, or one's own account would buy guesses at others."""
+    """The try was good."""
     for bucket in buckets:
         db.execute(
-            "UPDATE throttles SET failures = failures - 1, blocked_until = 'epoch'"
-            " WHERE digest = %s",
-            [tokens.digest(bucket.name)],
+            "UPDATE throttles SET blocked_until = 'epoch',"
+            " failures = CASE WHEN %s THEN failures - 1 ELSE 0 END WHERE digest = %s",
+            [bucket.is_shared, tokens.digest(bucket.name)],
         )
+
+
+def record_stranger(db: Connection, client: Client, action: str, reason: str) -> None:
+    """Audit a refusal that names no user. It counts as a failure, so nobody can flood the log."""
+    count_try(db, [network(client.network)])
+    audit.record_as(db, "anonymous", client.address, action, None, reason=reason)

@@ -58,6 +58,8 @@ def invite_user(visit: SignedIn, base_url: BaseUrl, invitation: Invitation) -> I
 @administrators
 def change_user(visit: SignedIn, user_id: Id, change: UserChange) -> User:
     _refuse_own_account(visit, user_id)
+    if visit.session.role.is_customer and change.requires_observed_mac is False:
+        raise RefusalError(403, "role_required", "only the manufacturer can lift that demand")
     with visit.database() as db:
         return users.change(db, users.get(db, user_id), change)
 

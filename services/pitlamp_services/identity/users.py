@@ -104,9 +104,8 @@ def change(db: Connection, user: User, wanted: UserChange) -> User:
         " WHERE id = %s",
         [str(role), wanted.requires_observed_mac, user.id],
     )
-    if role != user.role:
-        _withdraw_links(db, user)
     if wanted.site_ids is not None or role != user.role:
+        _withdraw_links(db, user)
         _assign_sites(db, user, wanted.site_ids or [])
 
     changed = get(db, user.id)
@@ -126,6 +125,7 @@ def revoke(db: Connection, user: User) -> None:
     db.execute(
         "UPDATE devices SET revoked_at = now() WHERE user_id = %s AND revoked_at IS NULL", [user.id]
     )
+    db.execute("DELETE FROM links WHERE user_id = %s", [user.id])
     _withdraw_links(db, user)
     audit.record(db, "user.revoked", user.organisation_id, user=user.email)
 
@@ -167,5 +167,8 @@ def _assign_sites(db: Connection, user: User, site_ids: list[int]) -> None:
 
 
 def _withdraw_links(db: Connection, user: User) -> None:
-    """Links that an administrator has made, and may have kept, must not outlast their powers."""
+    """Links and tokens that a user has made, and may have kept, must not outlast their powers."""
     db.execute("DELETE FROM links WHERE issued_by = %s", [user.id])
+    db.execute(
+        "DELETE FROM edge_enrolment_tokens WHERE issued_by = %s AND used_by IS NULL", [user.id]
+    )

@@ -6,12 +6,14 @@ from urllib.parse import quote
 
 import psycopg
 from fastapi import FastAPI, Request, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 
 from pitlamp.errors import cause_of, place_of
 from pitlamp.sync import Problem
+from pitlamp_services.access.gate import record_refusal
 from pitlamp_services.portal.rendering import page
 from pitlamp_services.refusals import RefusalError
 
@@ -25,6 +27,7 @@ def explain_refusals(app: FastAPI) -> None:
 
 async def _respond(request: Request, error: Exception) -> Response:
     refusal = _as_refusal(error)
+    await run_in_threadpool(record_refusal, request, refusal)
     response = _as_page(request, refusal) if _is_for_a_person(request) else _as_json(refusal)
     if isinstance(error, HTTPException):
         response.headers.update(error.headers or {})

@@ -6,6 +6,7 @@ import psycopg
 import pytest
 
 from pitlamp_services.fleet import registry
+from tests.support.batches import HandEdge
 from tests.support.people import MAC, Person, refusal
 
 
@@ -152,3 +153,48 @@ def test_the_audit_log_has_each_kind_of_event_and_no_secret(people, admin, edge)
 def test_the_audit_log_is_append_only(db, edge_id, statement):
     with pytest.raises(psycopg.errors.RaiseException, match="append-only"):
         db.execute(statement)
+
+
+def test_an_engineers_edge_token_ends_with_their_assignment(http, people, admin):
+    engineer = people.signed_in("service_engineer", sites=[1])
+    token = engineer.send("POST", "/sites/1/edges", name="pc")["enrolment_token"]
+    admin.send("PATCH", f"/users/{engineer.id}", site_ids=[])
+    assert refusal(HandEdge(http).enrol(token)) == (401, "invalid_enrolment_token")
+
+
+def test_administrators_who_revoke_each_other_leave_one(people):
+    for _ in range(5):
+        pair = [people.signed_in("manufacturer_admin") for _ in "12"]
+        with ThreadPoolExecutor(2) as race:
+            answers = race.map(
+                lambda a, b: a.call("POST", f"/users/{b.id}/revoke"), pair, pair[::-1]
+            )
+            assert sorted(answer.is_success for answer in answers) == [False, True]
+
+
+def test_a_new_link_does_what_the_one_it_replaces_would_have(people, admin):
+    for route, body in (("devices", {"mac": MAC}), ("password-reset", {})):
+        person, _ = people.invite()
+        person.redeem(admin.send("POST", f"/users/{person.id}/{route}", **body)["link"])
+        assert person.sign_in().is_success
+
+
+def test_a_browser_and_a_script_share_a_computer(http, people, admin):
+    browser = people.enrolled()
+    script = Person(http, browser.email)
+    script.redeem(
+        admin.send("POST", f"/users/{browser.id}/devices", mac=MAC, label="Scripts")["link"]
+    )
+    assert (browser.sign_in().status_code, script.sign_in().status_code) == (200, 200)
+
+
+def test_refusals_by_a_route_are_audited_and_a_revoked_session_only_once(people, admin):
+    boss, colleague = people.signed_in("customer_admin"), people.invite()[0]
+    boss.call("PATCH", f"/users/{colleague.id}", requires_observed_mac=False)
+    boss.http.post("/api/v1/auth/logout", headers={"Origin": "https://elsewhere.example"})
+    admin.send("POST", f"/users/{boss.id}/revoke")
+    for _ in range(3):
+        boss.call("GET", "/sites")
+
+    entries = admin.get("/audit", action="request.refused")["entries"]
+    assert [entry["detail"]["reason"] for entry in entries] == ["revoked", "csrf", "role_required"]

@@ -6,9 +6,11 @@ import pytest
 from pitlamp_services.access import scoping
 from pitlamp_services.access.policy import Feature
 from pitlamp_services.access.visit import features_of
+from pitlamp_services.web import downloads
 from tests.support.batches import sample
 from tests.support.fleet import measure, stocked_site
 from tests.support.people import refusal
+from tests.support.waiting import eventually
 
 
 @pytest.fixture
@@ -113,12 +115,31 @@ def test_a_change_reaches_an_open_stream_before_any_further_value(db, people, ad
     assert "8888" not in rest
 
 
-def test_revoking_cuts_an_export_short_and_the_client_can_tell(db, people, admin, pit):
+@pytest.fixture
+def long_history(db, pit):
     db.execute(
         "INSERT INTO samples (time, value, point_id, quality)"
         " SELECT now() + n * interval '1 ms', n, %s, 0 FROM generate_series(1, 400000) AS n",
         [pit.point_id],
     )
+
+
+def test_stalled_exports_hold_up_no_other_customer_and_time_out(
+    people, pit, quarry, long_history, monkeypatch
+):
+    hog, other = people.signed_in(), people.signed_in(organisation="Gravel Ltd")
+    export = f"/api/v1/sites/{pit.site_id}/export"
+    with hog.http.stream("GET", export), hog.http.stream("GET", export):
+        assert refusal(hog.http.get(export)) == (429, "busy")
+        assert other.call("GET", f"/sites/{quarry.site_id}/export").is_success
+
+    monkeypatch.setattr(downloads, "STALL_SECONDS", 0.2)
+    eventually(lambda: not downloads._running.total())
+    with hog.http.stream("GET", export):
+        eventually(lambda: not downloads._running.total())
+
+
+def test_revoking_cuts_an_export_short_and_the_client_can_tell(people, admin, pit, long_history):
     person = people.signed_in()
     with person.http.stream("GET", f"/api/v1/sites/{pit.site_id}/export") as download:
         lines = download.iter_lines()
@@ -164,3 +185,9 @@ def test_a_moved_assets_history_stays_with_the_customer_who_measured_it(
     assert seller.get(f"/sites/{pit.site_id}/assets")[0]["moved_at"] == move["moved_at"]
     assert "Quarry" not in str(seller.get("/audit"))
     assert admin.get(f"/assets/{move['to_asset_id']}/moves") == [move]
+
+
+@pytest.mark.parametrize("moment", ["0001-01-01T00:00:00+01:00", "9999-12-31T23:59:59-01:00"])
+def test_a_move_needs_a_believable_date(admin, pit, moment):
+    move = {"edge_id": pit.edge_id, "name": "Spare", "moved_at": moment}
+    assert admin.call("POST", f"/assets/{pit.asset_id}/moves", **move).status_code == 422

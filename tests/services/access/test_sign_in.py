@@ -253,3 +253,10 @@ def test_odd_text_is_refused_without_a_crash(http, field, text):
         "/api/v1/auth/login", content=body, headers={"Content-Type": "application/json"}
     )
     assert response.status_code in (401, 422)
+
+
+def test_a_daily_users_typos_do_not_add_up(people, long_waits):
+    person = people.enrolled()
+    for _ in range(8):
+        assert person.step_one(password="typo").status_code == 401
+        assert person.step_one().is_success

@@ -39,7 +39,7 @@ CREATE TABLE devices (
     enrolled_at timestamptz,
     revoked_at timestamptz
 );
-CREATE UNIQUE INDEX one_device_a_mac ON devices (user_id, mac) WHERE revoked_at IS NULL;
+CREATE UNIQUE INDEX one_device_a_label ON devices (user_id, mac, label) WHERE revoked_at IS NULL;
 CREATE TABLE links (
     digest bytea PRIMARY KEY,
     user_id integer NOT NULL REFERENCES users,
@@ -73,6 +73,7 @@ CREATE TABLE throttles (
     blocked_until timestamptz NOT NULL,
     expires_at timestamptz NOT NULL
 );
+ALTER TABLE edge_enrolment_tokens ADD issued_by integer REFERENCES users;
 ALTER TABLE edge_assertions RENAME TO used_proofs;
 """
 

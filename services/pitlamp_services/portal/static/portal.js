@@ -5,7 +5,11 @@ import { follow } from "./live.js";
 
 document.querySelectorAll("[data-live]").forEach(follow);
 
-document.getElementById("sign-out")?.addEventListener("click", async () => {
-  await call("POST", "/auth/logout");
-  location.assign("/sign-in");
-});
+const signOut = document.getElementById("sign-out");
+if (signOut) {
+  signOut.addEventListener("click", async () => {
+    await call("POST", "/auth/logout");
+    location.assign("/sign-in");
+  });
+  signOut.disabled = false;
+}
