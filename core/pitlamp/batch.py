@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, FailFast, Field, ValidationError, mo
 
 from pitlamp.errors import PitlampError, first_problem
 from pitlamp.model import Name, Quality, Sample, Unit
-from pitlamp.times import SECOND, Microseconds
+from pitlamp.times import YEAR_3000, Microseconds
 
 MAGIC = b"PLB"
 VERSION = 1
@@ -20,7 +20,6 @@ MEDIA_TYPE = "application/vnd.pitlamp.batch"
 MAX_BYTES = 4 * 2**20
 MAX_EXPANDED_BYTES = 16 * 2**20
 MAX_SAMPLES = 200_000
-YEAR_3000: Microseconds = 32_503_680_000 * SECOND
 
 Instant = Annotated[int, Field(ge=0, lt=YEAR_3000)]
 _TOO_MANY_SAMPLES = f"the batch has more than {MAX_SAMPLES:,} samples"
@@ -85,6 +84,14 @@ class Series(_Strict):
         return zip(accumulate(self.steps), self.values, self.qualities, strict=True)
 
 
+class ArchiveHead(_Strict):
+    """The newest sealed segment of a raw archive. Once the centre has it, that past is fixed."""
+
+    archive: Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]
+    number: Annotated[int, Field(ge=1, lt=2**63)]
+    hash: Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
+
+
 class Batch(_Strict):
     epoch: UUID
     sequence: Annotated[int, Field(ge=1, lt=2**63)]
@@ -93,6 +100,7 @@ class Batch(_Strict):
     started: Instant = 0
     """An agent logs every value anew once it starts, so an older one is no longer known to hold."""
     series: Annotated[list[Series], FailFast()]
+    archive_heads: Annotated[list[ArchiveHead], FailFast()] = Field(default_factory=list)
 
     @property
     def sample_count(self) -> int:

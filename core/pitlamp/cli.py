@@ -22,8 +22,9 @@ _SUBCOMMANDS = {
         "Run everything on this machine, with a simulated mine or a capture",
     ),
     "decode": _Subcommand(
-        "pitlamp_edge.captures.command", "edge", "Show the Modbus transactions in a capture"
+        "pitlamp_edge.captures.command", "edge", "Show and diagnose the Modbus traffic in a capture"
     ),
+    "archive": _Subcommand("pitlamp_edge.archive.command", "edge", "Write and check raw archives"),
     "edge": _Subcommand("pitlamp_edge.command", "edge", "Run and inspect a site's agent"),
     "simulate": _Subcommand(
         "pitlamp_edge.simulators.command", "edge", "Put bus traffic on a pseudo-terminal"
@@ -35,6 +36,9 @@ _SUBCOMMANDS = {
         "pitlamp_services.client.login", "client", "Sign in to a centre, for scripts"
     ),
     "api": _Subcommand("pitlamp_services.client.api", "client", "Call the API after `login`"),
+    "import": _Subcommand(
+        "pitlamp_services.historian.importing", "edge,central", "Add a capture to a site's history"
+    ),
     "export": _Subcommand(
         "pitlamp_services.historian.command", "central", "Write the stored samples as CSV"
     ),

@@ -1,6 +1,5 @@
 """YAML that people write, checked against a model. Errors give file, line and cause."""
 
-import codecs
 import difflib
 from collections.abc import Sequence
 from typing import Annotated, TypeVar
@@ -9,6 +8,7 @@ import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
+from pitlamp.encodings import marked_encoding
 from pitlamp.errors import PitlampError, cause_of, place_of
 
 MAX_BYTES = 8 * 2**20
@@ -16,12 +16,6 @@ MAX_VALUES = 1_000_000
 MAX_DEPTH = 32
 _PROBLEMS_SHOWN = 10
 
-_MARKED_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -67,8 +61,7 @@ def parse_document(
 
 
 def _to_text(content: bytes) -> str:
-    marked = (name for mark, name in _MARKED_ENCODINGS if content.startswith(mark))
-    encoding = next(marked, "utf-8-sig")
+    encoding = marked_encoding(content) or "utf-8"
     try:
         # No-break spaces come with text that was copied from a web page.
         return content.decode(encoding).replace("\N{NO-BREAK SPACE}", " ")

@@ -1,7 +1,12 @@
 """Errors that a user can act on."""
 
-from pydantic import ValidationError
-from pydantic_core import ErrorDetails
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # `decode` starts a tenth of a second sooner without pydantic
+    from pydantic import ValidationError
+    from pydantic_core import ErrorDetails
 
 
 class PitlampError(Exception):

@@ -11,6 +11,12 @@ from pitlamp.times import Microseconds
 ONLINE = "online"
 """The point that every asset has: 1 while it answers, 0 while it does not or cannot be heard."""
 
+BUS_PREFIX = "bus."
+"""Starts the points that diagnose a bus."""
+
+WRITE_PREFIX = "wrote."
+"""Before a register's name: the master has written a new value to it."""
+
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 

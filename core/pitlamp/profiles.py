@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from pitlamp.documents import Integer, Section, refuse_repeats
-from pitlamp.model import ONLINE, Name, Unit
+from pitlamp.model import BUS_PREFIX, ONLINE, WRITE_PREFIX, Name, Unit
 from pitlamp.tables import Table, is_unmapped_name
 
 _STRUCT_CODES = {"uint16": "H", "int16": "h", "uint32": "I", "int32": "i", "float32": "f"}
@@ -27,7 +27,7 @@ class Point(Section):
     @field_validator("name")
     @classmethod
     def _not_reserved(cls, name: str) -> str:
-        if name == ONLINE or is_unmapped_name(name):
+        if name == ONLINE or name.startswith((BUS_PREFIX, WRITE_PREFIX)) or is_unmapped_name(name):
             raise ValueError("this name is reserved for points that need no profile")
         return name
 

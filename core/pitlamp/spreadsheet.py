@@ -1,5 +1,9 @@
 """CSV cells that a spreadsheet shows as they are."""
 
+import csv
+import io
+from collections.abc import Iterable, Sequence
+
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -10,3 +14,9 @@ def text_cell(text: str) -> str:
 
 def number_cell(value: float | None) -> str:
     return "" if value is None else repr(value).removesuffix(".0")
+
+
+def csv_text(rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()

@@ -6,12 +6,17 @@ from typing import TypeAlias
 Microseconds: TypeAlias = int
 
 SECOND: Microseconds = 1_000_000
+YEAR_3000: Microseconds = 32_503_680_000 * SECOND
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def to_datetime(time: Microseconds) -> datetime:
     return _EPOCH + timedelta(microseconds=time)
+
+
+def from_datetime(moment: datetime) -> Microseconds:
+    return (moment - _EPOCH) // timedelta(microseconds=1)
 
 
 def to_iso(moment: datetime) -> str:

@@ -1,10 +1,11 @@
-"""Wires sources, spool and uplinks together, each in a thread of its own."""
+"""Wires sources, archives, spool and uplinks together, each in a thread of its own."""
 
 import threading
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from pitlamp_edge.archive.recorder import ArchiveRecorder
 from pitlamp_edge.clock import read_clocks
 from pitlamp_edge.config import EdgeConfig
 from pitlamp_edge.sources.modbus_listener.listener import Listener
@@ -30,11 +31,21 @@ class Agent:
         keep_cursors(spool, [uplink.name for uplink in config.uplinks])
         started = records.begin_run(spool, read_clocks())
 
-        intake = Intake()
-        self._listeners = [Listener(each, Timeline(started), intake) for each in config.sources]
+        intake, key = Intake(), load_or_make_key(config.data_dir)
         self._writer = SpoolWriter(spool, intake, on_commit=self._wake_senders)
+        self._listeners: list[Listener] = []
+        self._archives: list[ArchiveRecorder] = []
+        for source in config.sources:
+            raw = None
+            if config.archive.enabled:
+                assert key.private_key is not None
+                folder = config.archive_folder(source)
+                self._archives.append(
+                    ArchiveRecorder(folder, key.private_key, config.archive, intake.put_head)
+                )
+                raw = self._archives[-1].backlog
+            self._listeners.append(Listener(source, Timeline(started), intake, raw))
 
-        key = load_or_make_key(config.data_dir)
         self._senders = [
             Sender(
                 uplink.name,
@@ -46,16 +57,21 @@ class Agent:
 
     def run(self, *, once: bool = False) -> None:
         """Run until stopped or, with `once`, until every port has closed and all is delivered."""
-        sources_closed, spool_closed, give_up = (threading.Event() for _ in range(3))
+        sources_closed, archives_closed, spool_closed, give_up = (
+            threading.Event() for _ in range(4)
+        )
         listening = self._start(
             [partial(s.run, self._stop, reopen=not once) for s in self._listeners]
         )
-        writing = self._start([partial(self._writer.run, sources_closed)])
+        archiving = self._start([partial(each.run, sources_closed) for each in self._archives])
+        writing = self._start([partial(self._writer.run, archives_closed)])
         sending = self._start([partial(s.run, spool_closed, give_up) for s in self._senders])
 
         # Wind down the way data flows, so that each stage sees the last of the one before.
         _wait_for(listening)
         sources_closed.set()
+        _wait_for(archiving)
+        archives_closed.set()
         _wait_for(writing)
         spool_closed.set()
         self._wake_senders()

@@ -1,5 +1,6 @@
 """`pitlamp edge`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +11,12 @@ from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.process.logs import log_to_stderr
 from pitlamp.process.private_files import sole_use
 from pitlamp_edge.agent import Agent
+from pitlamp_edge.captures import options
+from pitlamp_edge.captures.history import batches_of
+from pitlamp_edge.captures.opening import open_capture
+from pitlamp_edge.captures.summary import Summary
 from pitlamp_edge.config import load_config
+from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.spool import database
 from pitlamp_edge.spool.outbox import Outbox
 
@@ -39,8 +45,8 @@ def check(file: ConfigFile = _DEFAULT_FILE) -> None:
     """Validate the file and its profiles, and show what they say. Opens no port."""
     config = load_config(file)
     for source in config.sources:
-        framing = f"8{source.parity[0].upper()}{source.stop_bits}"
-        print(f"source {source.name}: {source.port}, {source.baud} {framing}")
+        lines = source.possible_lines()
+        print(f"source {source.name}: {source.port}, {'detected' if lines[1:] else lines[0]}")
         for asset in source.assets:
             print(f"  unit {asset.unit}: {source.asset_name(asset.unit)}")
             for point in asset.profile.points if asset.profile else []:
@@ -70,6 +76,27 @@ def resend(file: ConfigFile = _DEFAULT_FILE) -> None:
     """Offer refused batches again, for instance after the centre has been mended."""
     for name, outbox in _outboxes(file).items():
         print(f"{name}: {outbox.resend_refused()} refused batches will be sent again")
+
+
+@app.command(hidden=True)
+def batches(
+    capture: str,
+    config: Path | None = None,
+    source: str | None = None,
+    start: options.Start = None,
+    zone: options.Zone = None,
+    date_order: options.Order = None,
+    baud: options.Baud = None,
+) -> None:
+    """For `pitlamp import`: a capture's samples as batches, each after its length in four bytes."""
+    sources = load_config(config).sources if config else [ListenerSettings(port="capture")]
+    matching = [each for each in sources if source in (None, each.name)]
+    if len(matching) != 1:
+        raise PitlampError(f"say which source with --source: {', '.join(s.name for s in sources)}")
+
+    opened = open_capture(capture, options.hints_from(start, zone, date_order, baud))
+    for payload in batches_of(opened, matching[0], Summary(capture, opened, shows_progress=True)):
+        sys.stdout.buffer.write(len(payload).to_bytes(4) + payload)
 
 
 def _outboxes(file: Path) -> dict[str, Outbox]:

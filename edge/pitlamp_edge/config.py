@@ -2,10 +2,12 @@
 
 from pathlib import Path
 from typing import Annotated, Literal
+from urllib.parse import quote
 
 from pydantic import Field, field_validator
 
 from pitlamp.documents import Section, refuse_repeats
+from pitlamp_edge.archive.settings import ArchiveSettings
 from pitlamp_edge.files import ConfiguredPath, read_document
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.uplink.settings import UplinkSettings
@@ -15,7 +17,11 @@ class EdgeConfig(Section):
     version: Literal["1"]
     data_dir: ConfiguredPath = Field(default=Path("pitlamp-edge"), validate_default=True)
     sources: Annotated[list[ListenerSettings], Field(min_length=1)]
+    archive: ArchiveSettings = ArchiveSettings()
     uplinks: list[UplinkSettings] = Field(default_factory=list)
+
+    def archive_folder(self, source: ListenerSettings) -> Path:
+        return self.data_dir / "archive" / quote(source.name, safe=" ").replace(".", "%2E")[:200]
 
     @field_validator("sources")
     @classmethod

@@ -22,20 +22,29 @@ def read_document(path: Path, model: type[documents.SectionT]) -> documents.Sect
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    return resolve_path(path, Path(info.context or ""))
+
+
+def resolve_path(path: Path, folder: Path) -> Path:
     if "\0" in str(path):
         raise ValueError("a path cannot hold a NUL character")
     try:
-        return Path(info.context or "") / path.expanduser()
+        return folder / path.expanduser()
     except RuntimeError:
         raise ValueError("there is no such user's home folder") from None
 
 
 def _load_profile(reference: object, info: ValidationInfo) -> object:
-    if not isinstance(reference, str):
-        return reference
+    return (
+        find_profile(reference, Path(info.context or ""))
+        if isinstance(reference, str)
+        else reference
+    )
 
+
+def find_profile(reference: str, folder: Path) -> Profile:
     shipped = {path.stem: path for path in _SHIPPED_PROFILES.glob("*.yaml")}
-    path = shipped.get(reference) or _beside_the_file(Path(reference), info)
+    path = shipped.get(reference) or resolve_path(Path(reference), folder)
     if not path.is_file():
         raise ValueError(f"there is no such file; shipped profiles: {', '.join(sorted(shipped))}")
     return read_document(path, Profile)

@@ -6,6 +6,7 @@ from typing import TypeVar
 from pydantic import BaseModel, ValidationError
 
 from pitlamp.errors import PitlampError, first_problem
+from pitlamp.terminal import table_lines
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -18,13 +19,4 @@ def checked(model: type[_Model], **arguments: object) -> _Model:
 
 
 def print_table(heading: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    lines = [list(heading), *([_printable(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print(
-            "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip()
-        )
-
-
-def _printable(cell: object) -> str:
-    return "".join(char if char.isprintable() else " " for char in str(cell))
+    print("\n".join(table_lines(heading, rows)))

@@ -63,7 +63,7 @@ def test_a_replayed_capture_gives_every_change_of_every_register(tmp_path):
 
     assert len(reads) == 11_338
     changes = [(r["asset"], r["point"], r["value"], r["quality"]) for r in rows]
-    assert [change for change in changes if change[1] != "online"] == expected
+    assert [change for change in changes if change[1].startswith("ir.")] == expected
     assert [row["time"] for row in rows] == sorted(row["time"] for row in rows)
 
     online = defaultdict(list)

@@ -11,6 +11,7 @@ import pytest
 from pymodbus.server import ModbusSerialServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from pitlamp.tables import is_unmapped_name
 from tests.support import needs
 from tests.support.waiting import eventually
 from tests.support.wire import Wire
@@ -80,11 +81,16 @@ def test_the_api_has_the_values_that_mbpoll_saw(bus, wire, centre, services):
     def poll_all():
         return poll(0, 0, 10) | poll(1, 0, 10) | poll(3, 0, 3) | poll(4, 100, 6)
 
+    def registers():
+        return {
+            name: value for name, value in centre.values("unit-7").items() if is_unmapped_name(name)
+        }
+
     services.edge(wire.link, [centre.commission()]).says("listening")
     seen = poll_all()
     assert [seen[f"hr.{address}"] for address in range(100, 106)] == HOLDING
     assert len(seen) == 29
-    eventually(lambda: centre.values("unit-7") == seen | {"online": 1})
+    eventually(lambda: registers() == seen)
 
     poll(4, 100, write=[3290])  # function 6
     poll(4, 101, write=[231, 5])  # 16
@@ -99,9 +105,10 @@ def test_the_api_has_the_values_that_mbpoll_saw(bus, wire, centre, services):
         "co.3": 0,
         "co.4": 1,
     }
-    eventually(lambda: centre.values("unit-7") == seen | written | {"online": 1})
+    eventually(lambda: registers() == seen | written)
     assert poll_all() == seen | written
 
     assert [sample["value"] for sample in centre.history("unit-7", "hr.100")] == [3300, 3290]
+    assert centre.values("unit-7")["wrote.hr.100"] == 3290
     assert centre.assets()["unit-7"]["state"] == "online"
     assert wire.transmitted() == b""

@@ -35,7 +35,7 @@ def test_the_manuals_example_is_valid(tmp_path):
         ("    baud: 19201", r"line 4: sources\[0\].baud: .*one of"),
         ("data_dir: ~nobody-at-all/x", "line 4: .*home folder"),
         ('data_dir: "a\\0b"', "line 4: .*NUL"),
-        ("    parity: mark", "line 4: .*'none', 'even' or 'odd'"),
+        ("    parity: mark", "line 4: .*'none', 'even', 'odd' or 'auto'"),
         ("    assets: [{unit: 1, profile: pmup}]", "line 4: .*shipped profiles: concentrator"),
         ("    assets: [{unit: 1}, {unit: 1}]", "unit 1 is used twice"),
         ("    assets: [{unit: 1, name: unit-2}]", "'unit-2' is used twice"),

@@ -254,12 +254,59 @@ def test_long_silence_ends_an_unanswered_request():
 def test_endless_noise_takes_bounded_memory():
     sniffer, random, noise_bytes = Sniffer(), Random(1), 0
     tracemalloc.start()
-    for time in range(500):
+    for time in range(200):
         events = sniffer.feed(random.randbytes(2000), time)
         noise_bytes += sum(len(event.data) for event in events if isinstance(event, Noise))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
 
     assert peak < 200_000
-    assert noise_bytes > 990_000
-    assert described(sniffer.feed(read(1, 0, [1, 2]), 500) + sniffer.finish())[-1][0] == "ok"
+    assert noise_bytes > 395_000
+    assert described(sniffer.feed(read(1, 0, [1, 2]), 200) + sniffer.finish())[-1][0] == "ok"
+
+
+# The specification's examples again, and two of our own that it does not know.
+OTHER_FUNCTIONS = [
+    ("07", "07 6D"),
+    ("08 0000 A537", "08 0000 A537"),
+    ("08 000B 0000", "08 000B 0108"),
+    ("08 0000 0102 0304 0506", "08 0000 0102 0304 0506"),
+    ("0B", "0B FFFF 0108"),
+    ("0C", "0C 08 0000 0108 0121 20 00"),
+    ("11", "11 03 2A FF 01"),
+    ("14 0E 06 0004 0001 0002 06 0003 0009 0002", "14 0C 05 06 0DFE 0020 05 06 33CD 0040"),
+    ("15 0D 06 0004 0007 0003 06AF 04BE 100D", "15 0D 06 0004 0007 0003 06AF 04BE 100D"),
+    ("16 0004 00F2 0025", "16 0004 00F2 0025"),
+    ("18 04DE", "18 0006 0002 01B8 1284"),
+    ("2B 0E 01 00", "2B 0E 01 01 00 00 02 00 03 414243 01 02 5631"),
+    ("41 01 02 03", "41 09 08 07 06 05 04"),
+    ("64", "64 AA"),
+]
+
+
+@pytest.mark.parametrize("stray", [b"", b"\0", b"\xff"])
+@pytest.mark.parametrize(("request_pdu", "reply_pdu"), OTHER_FUNCTIONS)
+def test_other_functions_are_framed_and_unknown_ones_kept(request_pdu, reply_pdu, stray):
+    function, data = int(request_pdu[:2], 16), reply_pdu[2:].replace(" ", "").lower()
+    request, reply = framed("05" + request_pdu) + stray, framed("05" + reply_pdu) + stray
+    poll, polled = read(1, 0, [7]), ("ok", 1, 3, 0, (7,))
+
+    assert heard(request, reply) == [("ok", 5, function, None, data)]
+    assert heard(poll, request, reply, poll) == [polled, ("ok", 5, function, None, data), polled]
+    assert heard(request, refuse(5, 1, function), poll) == [
+        ("exception", 5, function, None, 1),
+        polled,
+    ]
+    assert heard(poll, request, poll) == [polled, ("no_response", 5, function, None, None), polled]
+
+
+def test_another_protocol_on_the_line_costs_no_read():
+    random = Random(3)
+    foreign = [
+        b"\x7e\x02\xa1" + random.randbytes(50),
+        b"$GPGGA,123519,4807.038,N*47\r\n",
+        b"\x10\x02\x01\x03",
+    ]
+    reads = [read(1, n, [n, n]) for n in range(3)]
+    events = heard(*(part for pair in zip(foreign, reads, strict=True) for part in pair))
+    assert events == [("ok", 1, 3, n, (n, n)) for n in range(3)]

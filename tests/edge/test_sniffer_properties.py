@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pitlamp_edge.protocols.modbus.messages import Noise, Transaction
-from tests.support.frames import answer, ask, damaged, framed, refuse
+from tests.support.frames import answer, ask, damaged, framed, read, refuse
 from tests.support.sniffing import described, in_pieces, sniff
 
 # Few units, and addresses whose high byte is also a byte count, make frames resemble each other.
@@ -16,7 +16,19 @@ frames = st.one_of(
     st.builds(ask, units, addresses, st.sampled_from([0, 1, 2, 24]), functions),
     st.builds(answer, units, st.lists(st.sampled_from([0, 1, 0x0103]), min_size=1, max_size=3)),
     st.builds(refuse, units),
-    st.just(framed("01 10 0000 0001 02 0005")),
+    st.sampled_from(
+        [
+            "01 10 0000 0001 02 0005",
+            "01 10 0000 0001",
+            "01 07",
+            "01 07 6D",
+            "01 11",
+            "01 41 0102",
+            "01 C1 01",
+            "01 2B 0E 01 00",
+        ]
+    ).map(framed),
+    st.builds(read, units, addresses, st.lists(st.sampled_from([0, 1]), min_size=1, max_size=2)),
 )
 pieces = st.one_of(
     frames,
@@ -38,7 +50,7 @@ def test_chunking_never_changes_the_result(data, seed, longest):
 def test_every_byte_is_in_exactly_one_event(data):
     def size(event):
         if isinstance(event, Transaction):
-            return len(event.request.frame) + len(event.reply)
+            return len(event.request.frame) + (len(event.reply) + 2 if event.reply else 0)
         return len(event.data if isinstance(event, Noise) else event.frame)
 
     assert sum(map(size, sniff([data]))) == len(data)

@@ -21,10 +21,11 @@ class Services:
         self._started.append(Service(arguments, log, **options))
         return self._started[-1]
 
-    def edge(self, port, uplinks=(), name="edge", **source):
+    def edge(self, port, uplinks=(), name="edge", archive=None, **source):
         file = self._folder / f"{name}.yaml"
         sources = [{"port": str(port), **source}]
         config = {"version": 1, "data_dir": name, "sources": sources, "uplinks": list(uplinks)}
+        config["archive"] = {"min_free_percent": 0} | (archive or {})  # whatever this disk has
         file.write_text(yaml.safe_dump(config))
         edge = self.start("edge", "run", file)
         edge.file, edge.data_dir = file, self._folder / name

@@ -27,6 +27,8 @@ def described(events):
             request = event.request
             result = event.exception
             if event.status == "ok":
-                result = (event.read or request.written).values
-            lines.append((event.status, request.unit, request.function, request.address, result))
+                block = event.read or request.written
+                result = block.values if block else event.reply[2:].hex()
+            address = request.span and request.span.address
+            lines.append((event.status, request.unit, request.function, address, result))
     return lines

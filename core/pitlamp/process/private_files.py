@@ -16,19 +16,22 @@ def make_private_folder(folder: Path) -> None:
         raise PitlampError(f"cannot make the folder {folder}: {error.strerror}") from None
 
 
-def write_private_file(path: Path, content: bytes) -> None:
+def write_private_file(path: Path, content: bytes, mode: int = 0o600) -> None:
     draft = path.with_name(f"{path.name}.{os.getpid()}.new")
-    with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+    with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
     draft.replace(path)
+    sync_folder(path.parent)
 
-    folder = os.open(path.parent, os.O_RDONLY)
+
+def sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
     try:
-        os.fsync(folder)
+        os.fsync(descriptor)
     finally:
-        os.close(folder)
+        os.close(descriptor)
 
 
 @contextmanager

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from pitlamp.process.commands import command_group, stop_requests
-from pitlamp_edge.captures.reading import read_chunks
 from pitlamp_edge.simulators.mine_bus import traffic
+from pitlamp_edge.simulators.replay import as_on_a_serial_line
 from pitlamp_edge.simulators.virtual_line import VirtualLine
 
 app = command_group("Put bus traffic on a pseudo-terminal, for an edge to listen to.")
@@ -38,8 +38,8 @@ def replay(
     """A capture, as fast as the listener reads it."""
     stop = stop_requests()
     with VirtualLine(port) as line:
-        for chunk in read_chunks(capture):
-            line.send(chunk, stop)
+        for data in as_on_a_serial_line(str(capture)):
+            line.send(data, stop)
             if stop.is_set():
                 return
         line.wait_until_heard(stop)

@@ -10,6 +10,7 @@ from pitlamp_edge.simulators.mine import CONCENTRATOR, DRIVEN_MOTORS, PROTECTED_
 
 _POLL_SECONDS = 0.1
 _REPLY_AFTER_SECONDS = 0.015
+_JITTER_SECONDS = 0.004
 _HEARTBEAT_REGISTER = 256
 
 _READS = [
@@ -26,8 +27,12 @@ def traffic(random: Random) -> Iterator[tuple[float, bytes]]:
     for poll, read in zip(count(), cycle([*_READS, None])):
         seconds = poll * _POLL_SECONDS
         request, reply = _read(mine, *read, seconds) if read else _write_minutes(seconds)
-        yield seconds, _as_heard(request, random)
-        yield seconds + _REPLY_AFTER_SECONDS, _as_heard(reply, random)
+        asked = seconds + random.uniform(0, _JITTER_SECONDS)
+        yield asked, _as_heard(request, random)
+        yield (
+            asked + _REPLY_AFTER_SECONDS + random.uniform(0, _JITTER_SECONDS),
+            _as_heard(reply, random),
+        )
 
 
 def _read(mine: Mine, unit: int, address: int, count: int, seconds: float) -> tuple[bytes, bytes]:

@@ -16,7 +16,8 @@ CREATE TABLE IF NOT EXISTS records (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     clock TEXT NOT NULL,
     sample_count INTEGER NOT NULL,
-    samples BLOB NOT NULL
+    samples BLOB NOT NULL,
+    archive_heads TEXT NOT NULL
 );
 CREATE TABLE IF NOT EXISTS damaged_records AS SELECT * FROM records;
 CREATE TABLE IF NOT EXISTS cursors (

@@ -2,6 +2,7 @@
 
 import threading
 
+from pitlamp.batch import ArchiveHead
 from pitlamp.model import Sample
 
 DEFAULT_CAPACITY = 500_000
@@ -13,6 +14,7 @@ class Intake:
     def __init__(self, capacity: int = DEFAULT_CAPACITY) -> None:
         self._capacity = capacity
         self._samples: list[Sample] = []
+        self._heads: list[ArchiveHead] = []
         self._lock = threading.Lock()
 
     @property
@@ -27,7 +29,15 @@ class Intake:
         with self._lock:
             return self._samples[:most]
 
-    def discard(self, count: int) -> None:
-        """Call once the `count` oldest are safe on disk."""
+    def put_head(self, head: ArchiveHead) -> None:
         with self._lock:
-            del self._samples[:count]
+            self._heads.append(head)
+
+    def heads(self) -> list[ArchiveHead]:
+        with self._lock:
+            return self._heads.copy()
+
+    def discard(self, samples: int, heads: int = 0) -> None:
+        """Call once that many of the oldest are safe on disk."""
+        with self._lock:
+            del self._samples[:samples], self._heads[:heads]

@@ -12,7 +12,7 @@ from uuid import UUID, uuid4
 import zstandard
 
 from pitlamp import batch
-from pitlamp.batch import Batch, ClockReading
+from pitlamp.batch import ArchiveHead, Batch, ClockReading
 from pitlamp.model import Sample
 from pitlamp_edge.spool import records
 from pitlamp_edge.spool.database import transaction
@@ -111,14 +111,19 @@ class Outbox:
         unsent = self._unsent()
         if unsent is None:
             return None
-        last_record, clock, samples = unsent
+        last_record, clock, samples, heads = unsent
         series = batch.to_series(samples)
         (started,) = self._database.execute("SELECT started FROM progress").fetchone()
 
         with transaction(self._database):
             epoch, sequence = self._next_identity()
             content = Batch.model_construct(
-                epoch=epoch, sequence=sequence, clock=clock, started=started, series=series
+                epoch=epoch,
+                sequence=sequence,
+                clock=clock,
+                started=started,
+                series=series,
+                archive_heads=heads,
             )
             payload = batch.encode(content)
             inserted = self._database.execute(
@@ -129,27 +134,31 @@ class Outbox:
         assert inserted.lastrowid is not None
         return Sealed(inserted.lastrowid, payload)
 
-    def _unsent(self) -> tuple[int, ClockReading, list[Sample]] | None:
-        """The oldest unsent records of one boot: the last one's id and clock, and all samples."""
+    def _unsent(self) -> tuple[int, ClockReading, list[Sample], list[ArchiveHead]] | None:
+        """The oldest unsent records of one boot: the last one's id and clock, and their data."""
         samples: list[Sample] = []
+        heads: list[ArchiveHead] = []
         last: tuple[int, ClockReading] | None = None
         rows = self._database.execute(
-            "SELECT id, clock, samples FROM records WHERE id > ? ORDER BY id LIMIT ?",
+            "SELECT id, clock, samples, archive_heads FROM records"
+            " WHERE id > ? ORDER BY id LIMIT ?",
             (self._last_record(), _MOST_RECORDS),
         )
         damaged = []
-        for record_id, clock_json, packed in rows:
+        for record_id, clock_json, packed, heads_json in rows:
             try:
                 clock, unpacked = (
                     ClockReading.model_validate_json(clock_json),
                     records.unpack(packed),
                 )
+                its_heads = records.HEADS.validate_json(heads_json)
             except (TypeError, ValueError, zstandard.ZstdError):
                 damaged.append(record_id)
                 continue
             if last and clock.boot_id != last[1].boot_id:
                 break
             samples += unpacked
+            heads += its_heads
             last = record_id, clock
             if len(samples) >= _TARGET_SAMPLES:
                 break
@@ -158,7 +167,7 @@ class Outbox:
         for record_id in damaged:
             log.error("record %d of the spool is damaged, and is set aside", record_id)
             records.set_aside(self._database, record_id)
-        return (*last, samples) if last else None
+        return (*last, samples, heads) if last else None
 
     def _last_record(self) -> int:
         (last,) = self._database.execute(

@@ -2,24 +2,33 @@
 
 import json
 import sqlite3
+from collections.abc import Sequence
 
 import zstandard
+from pydantic import TypeAdapter
 
-from pitlamp.batch import ClockReading
+from pitlamp.batch import ArchiveHead, ClockReading
 from pitlamp.model import ONLINE, Quality, Sample
 from pitlamp.times import Microseconds
 from pitlamp_edge.spool.database import transaction
 
+HEADS = TypeAdapter(list[ArchiveHead])
 
-def append(database: sqlite3.Connection, samples: list[Sample], clock: ClockReading) -> None:
+
+def append(
+    database: sqlite3.Connection,
+    samples: list[Sample],
+    clock: ClockReading,
+    heads: Sequence[ArchiveHead] = (),
+) -> None:
     compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
     packed = compressor.compress(json.dumps(samples, separators=(",", ":")).encode())
     newest = max((sample.time for sample in samples), default=0)
 
     with transaction(database):
         database.execute(
-            "INSERT INTO records (clock, sample_count, samples) VALUES (?, ?, ?)",
-            (clock.model_dump_json(), len(samples), packed),
+            "INSERT INTO records (clock, sample_count, samples, archive_heads) VALUES (?, ?, ?, ?)",
+            (clock.model_dump_json(), len(samples), packed, HEADS.dump_json(list(heads)).decode()),
         )
         database.execute(
             "UPDATE progress SET newest_sample = max(newest_sample, ?), last_commit = ?",

@@ -51,11 +51,11 @@ class SpoolWriter:
 
     def _commit(self) -> None:
         while True:
-            samples = self._intake.oldest(_MOST_SAMPLES_A_RECORD)
-            if not samples and time.monotonic() < self._next_heartbeat:
+            samples, heads = self._intake.oldest(_MOST_SAMPLES_A_RECORD), self._intake.heads()
+            if not (samples or heads) and time.monotonic() < self._next_heartbeat:
                 return
-            records.append(self._database, samples, read_clocks())
-            self._intake.discard(len(samples))
+            records.append(self._database, samples, read_clocks(), heads)
+            self._intake.discard(len(samples), len(heads))
             self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
             self._on_commit()
             if len(samples) < _MOST_SAMPLES_A_RECORD:

@@ -43,6 +43,9 @@ WITH CHECK OPTION;
 CREATE VIEW scoped.inbox AS
 SELECT id, edge_id, state FROM inbox WHERE edge_id IN (SELECT id FROM scoped.edges);
 
+CREATE VIEW scoped.archive_heads AS
+SELECT * FROM archive_heads WHERE edge_id IN (SELECT id FROM scoped.edges);
+
 CREATE VIEW scoped.assets AS
 SELECT * FROM assets WHERE edge_id IN (SELECT id FROM scoped.edges) WITH CHECK OPTION;
 

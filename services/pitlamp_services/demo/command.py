@@ -40,9 +40,7 @@ def demo(
     ] = None,
     replay: Annotated[
         Path | None,
-        typer.Option(
-            exists=True, dir_okay=False, help="A capture to feed in, in place of the mine."
-        ),
+        typer.Option(exists=True, help="A capture to feed in, in place of the mine."),
     ] = None,
     once: Annotated[
         bool, typer.Option("--once", help="Exit when all of the capture is stored.")
@@ -51,7 +49,7 @@ def demo(
     """Run database, broker, API, worker and edge on this machine, with a simulated mine."""
     if once and not replay:
         raise PitlampError("--once needs --replay: the simulated mine never ends")
-    if replay and not replay.stat().st_size:
+    if replay and replay.is_file() and not replay.stat().st_size:
         raise PitlampError(f"{replay} is empty")
     _require_edge_extra()
     settings = load_settings(data_dir)

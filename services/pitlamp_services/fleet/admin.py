@@ -8,7 +8,7 @@ import typer
 from pitlamp.process.commands import command_group
 from pitlamp.times import to_iso
 from pitlamp_services.database import operator_database
-from pitlamp_services.fleet import enrolment, registry
+from pitlamp_services.fleet import archive_heads, enrolment, registry
 from pitlamp_services.settings import DataDir
 from pitlamp_services.terminal import print_table
 
@@ -58,6 +58,25 @@ def revoke_edge(name: str, site: SiteName, data_dir: DataDir = None) -> None:
     with operator_database(data_dir) as db:
         enrolment.revoke(db, registry.edge_named(db, registry.site_named(db, site), name).id)
     print(f"{name} is revoked")
+
+
+@edges.command("heads")
+def list_archive_heads(
+    name: str,
+    site: SiteName,
+    limit: Annotated[int, typer.Option(min=1, max=10**9)] = 20,
+    data_dir: DataDir = None,
+) -> None:
+    """Show an edge's keys and its raw archives' newest heads, for `pitlamp archive verify`."""
+    with operator_database(data_dir) as db:
+        edge = registry.edge_named(db, registry.site_named(db, site), name)
+        anchors = archive_heads.anchors_of(db, edge.id, limit)
+    for key in anchors.keys:
+        print(f"key {key}")
+    rows = [
+        (to_iso(head.received_at), head.archive, head.number, head.hash) for head in anchors.heads
+    ]
+    print_table(("received", "archive", "segment", "head"), rows)
 
 
 @edges.command("list")

@@ -1,11 +1,13 @@
 """The fleet in the REST API."""
 
-from fastapi import APIRouter
-from pydantic import BaseModel, Field
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from pydantic import AwareDatetime, BaseModel, Field
 
 from pitlamp.model import Name
 from pitlamp_services.access.policy import EVERY_ROLE, MANUFACTURER, STAFF, Scope, allow
-from pitlamp_services.fleet import enrolment, moves, registry
+from pitlamp_services.fleet import archive_heads, enrolment, moves, registry
 from pitlamp_services.fleet.moves import Destination, Move
 from pitlamp_services.fleet.registry import Edge, Organisation, Site
 from pitlamp_services.refusals import found
@@ -70,6 +72,19 @@ def add_edge(visit: SignedIn, site_id: Id, new: NewEdge) -> AddedEdge:
 def revoke_edge(visit: SignedIn, edge_id: Id) -> None:
     with visit.database() as db:
         enrolment.revoke(db, edge_id)
+
+
+@router.get("/edges/{edge_id}/archive-heads")
+@allow(EVERY_ROLE)
+def list_archive_heads(
+    visit: SignedIn,
+    edge_id: Id,
+    before: AwareDatetime | None = None,
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
+) -> archive_heads.Anchors:
+    """For `pitlamp archive verify --key … --head …`."""
+    with visit.database() as db:
+        return archive_heads.anchors_of(db, edge_id, limit, before)
 
 
 @router.get("/assets/{asset_id}/moves")

@@ -1,12 +1,10 @@
 """Stored samples as CSV."""
 
-import csv
-import io
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from datetime import datetime
 
 from pitlamp.model import Quality
-from pitlamp.spreadsheet import number_cell, text_cell
+from pitlamp.spreadsheet import csv_text, number_cell, text_cell
 from pitlamp.times import to_iso
 from pitlamp_services.database import Connection
 
@@ -21,7 +19,7 @@ def csv_chunks(
     end: datetime | None = None,
 ) -> Generator[str, None, None]:
     """In time order, without holding the whole of it in memory."""
-    yield _as_csv([_HEADER])
+    yield csv_text([_HEADER])
     with db.transaction(), db.cursor("export") as cursor:
         cursor.execute(
             """
@@ -39,15 +37,9 @@ def csv_chunks(
             [site_id, start, end],
         )
         while rows := cursor.fetchmany(_ROWS_AT_A_TIME):
-            yield _as_csv(
+            yield csv_text(
                 [
                     (to_iso(time), *map(text_cell, names), number_cell(value), Quality(q).label)
                     for time, *names, value, q in rows
                 ]
             )
-
-
-def _as_csv(rows: Sequence[Sequence[str]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue()

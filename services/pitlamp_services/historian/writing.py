@@ -28,9 +28,10 @@ class ConflictingSampleError(PitlampError):
     pass
 
 
-def write_samples(db: Connection, edge_id: int, all_series: Sequence[Series]) -> None:
+def write_samples(db: Connection, edge_id: int, all_series: Sequence[Series]) -> int:
+    """Gives the number of samples that were not there before."""
     if not all_series:
-        return
+        return 0
     point_ids = _point_ids(db, edge_id, [(series.asset, series.point) for series in all_series])
     by_point = {point_ids[series.asset, series.point]: series for series in all_series}
     by_point = dict(sorted(by_point.items()))
@@ -39,9 +40,11 @@ def write_samples(db: Connection, edge_id: int, all_series: Sequence[Series]) ->
     try:
         with db.transaction():
             _copy(db, "samples", rows)
+        added = sum(len(series.steps) for series in all_series)
     except psycopg.errors.UniqueViolation:
-        _copy_only_new(db, rows)
+        added = _copy_only_new(db, rows)
     _update_latest(db, by_point)
+    return added
 
 
 def _point_ids(db: Connection, edge_id: int, names: list[_Names]) -> dict[_Names, int]:
@@ -110,11 +113,11 @@ def _copy(db: Connection, table: str, rows: bytes) -> None:
         copy.write(rows)
 
 
-def _copy_only_new(db: Connection, rows: bytes) -> None:
+def _copy_only_new(db: Connection, rows: bytes) -> int:
     """The slow way, for samples that come again in another batch, as from a restored edge."""
     db.execute("CREATE TEMPORARY TABLE arriving (LIKE samples)")
     _copy(db, "arriving", rows)
-    db.execute("INSERT INTO samples SELECT * FROM arriving ON CONFLICT DO NOTHING")
+    added = db.execute("INSERT INTO samples SELECT * FROM arriving ON CONFLICT DO NOTHING")
 
     conflict = db.execute(
         """
@@ -130,6 +133,7 @@ def _copy_only_new(db: Connection, rows: bytes) -> None:
             f"{conflict.name} at {to_iso(conflict.time)} is stored as {conflict.stored}, "
             f"and this batch says {conflict.arriving}"
         )
+    return added.rowcount
 
 
 def _update_latest(db: Connection, by_point: dict[int, Series]) -> None:

@@ -7,6 +7,7 @@ import psycopg
 from pitlamp import batch
 from pitlamp.times import to_datetime
 from pitlamp_services.database import Connection
+from pitlamp_services.fleet import archive_heads
 from pitlamp_services.historian.writing import write_samples
 from pitlamp_services.ingest import inbox
 
@@ -29,7 +30,7 @@ def store(db: Connection, inbox_id: int) -> None:
 def _store_and_mark(db: Connection, inbox_id: int) -> None:
     with db.transaction():
         waiting = db.execute(
-            "SELECT edge_id, payload, spooled_at FROM inbox"
+            "SELECT edge_id, payload, spooled_at, received_at FROM inbox"
             " WHERE id = %s AND state = 'waiting' FOR UPDATE SKIP LOCKED",
             [inbox_id],
             binary=True,
@@ -39,6 +40,7 @@ def _store_and_mark(db: Connection, inbox_id: int) -> None:
 
         content = batch.decode(waiting.payload)
         write_samples(db, waiting.edge_id, content.series)
+        archive_heads.record(db, waiting.edge_id, content.archive_heads, waiting.received_at)
         db.execute(
             "UPDATE inbox SET state = 'stored', payload = NULL, touched_at = now() WHERE id = %s",
             [inbox_id],

@@ -4,7 +4,7 @@ import re
 from itertools import groupby
 from typing import NamedTuple
 
-from pitlamp.model import ONLINE
+from pitlamp.model import BUS_PREFIX, ONLINE, WRITE_PREFIX
 from pitlamp.tables import is_unmapped_name
 from pitlamp_services.access.policy import Feature
 from pitlamp_services.access.visit import features_of
@@ -19,7 +19,7 @@ from pitlamp_services.tiers import catalogue, subscriptions
 class AssetView(NamedTuple):
     asset: Asset
     points: list[Point]
-    """Those with a unit first, then other named ones, then raw registers."""
+    """Those with a unit first, then other named ones, then raw registers, then diagnosis."""
 
 
 class SiteView(NamedTuple):
@@ -52,10 +52,20 @@ def site_view(db: Connection, site: Site) -> SiteView:
 def asset_views(db: Connection, assets: list[Asset]) -> list[AssetView]:
     points = [point for point in readings.points_of(db, assets) if point.name != ONLINE]
     points.sort(
-        key=lambda p: (p.asset_id, not p.unit, is_unmapped_name(p.name), _natural_order(p.name))
+        key=lambda p: (
+            p.asset_id,
+            _is_of_the_bus(p),
+            not p.unit,
+            is_unmapped_name(p.name),
+            _natural_order(p.name),
+        )
     )
     by_asset = {asset_id: list(group) for asset_id, group in groupby(points, lambda p: p.asset_id)}
     return [AssetView(asset, by_asset.get(asset.id, [])) for asset in assets]
+
+
+def _is_of_the_bus(point: Point) -> bool:
+    return point.name.startswith((BUS_PREFIX, WRITE_PREFIX))
 
 
 def _natural_order(name: str) -> str:

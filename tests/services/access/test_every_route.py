@@ -49,6 +49,7 @@ GUARDED = {
     "GET /api/v1/sites/{site_id}/edges": (ALL, None),
     "POST /api/v1/sites/{site_id}/edges": (STAFF, None),
     "POST /api/v1/edges/{edge_id}/revoke": (STAFF, None),
+    "GET /api/v1/edges/{edge_id}/archive-heads": (ALL, None),
     "GET /api/v1/sites/{site_id}/assets": (ALL, "Basic"),
     "GET /api/v1/assets/{asset_id}/points": (ALL, "Standard"),
     "GET /api/v1/points/{point_id}/samples": (ALL, "Full"),

@@ -1,18 +1,22 @@
-"""What requests and replies mean."""
+"""What requests and replies mean. Those from TCP and ASCII are put in RTU's terms too."""
 
 import struct
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 from pitlamp.tables import Table
 from pitlamp.times import Microseconds
+from pitlamp_edge.protocols.links import SERIAL_LINE, Link
 from pitlamp_edge.protocols.modbus.shapes import (
     COIL_ON,
     EXCEPTION_FLAG,
     SHAPES,
     bytes_for_bits,
+    has_shape,
     word,
 )
 
@@ -27,6 +31,12 @@ _TABLES = {
     16: Table.HOLDING,
     23: Table.HOLDING,
 }
+_READS = (1, 2, 3, 4, 23)
+_ANSWERED_BY_A_COPY = (5, 6, 8, 21, 22)
+_BITS_OF = [tuple(byte >> bit & 1 for bit in range(8)) for byte in range(256)]
+
+Unpacker = Callable[[bytes, int], tuple[int, ...]]
+"""Gives the values that start at a place in a frame."""
 
 
 class Block(NamedTuple):
@@ -37,72 +47,97 @@ class Block(NamedTuple):
     values: tuple[int, ...]
 
 
+class Span(NamedTuple):
+    table: Table
+    address: int
+    size: int
+
+
 @dataclass(frozen=True, slots=True)
 class Request:
     frame: bytes
+    """With its CRC."""
     unit: int
     function: int
-    address: int
-    count: int
-    reads: bool
+    is_regular: bool
+    """Whether it has its function's shape, and keeps the specification's limits."""
+    span: Span | None
+    """The registers or bits that it reads or else writes."""
     written: Block | None
     reply_head: bytes
     """What a fitting reply starts with."""
+    reply_length: int
+    """With its CRC; 0 if only the reply can tell."""
     exception_head: bytes
+    unpack: Unpacker | None
+    """For a read."""
 
-    @property
-    def table(self) -> Table:
-        return _TABLES[self.function]
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Request) and self.frame == other.frame
+
+    def __hash__(self) -> int:
+        return hash(self.frame)
 
     @property
     def is_its_own_reply(self) -> bool:
-        return self.function in (5, 6)
+        return self.function in _ANSWERED_BY_A_COPY
 
 
 @lru_cache(maxsize=4096)  # a master repeats itself
 def parse_request(frame: bytes) -> Request:
     unit, function = frame[:2]
-    table = _TABLES[function]
-    count = 1 if function in (5, 6) else word(frame, 4)
-    reads = function in (1, 2, 3, 4, 23)
+    shape = SHAPES.get(function)
+    is_whole = shape is not None and has_shape(shape.request_length, frame)
+    is_regular = shape is not None and is_whole and shape.within_limits(frame, 0)
 
-    if reads:
-        size = bytes_for_bits(count) if table.holds_bits else 2 * count
-        reply_head = frame[:2] + bytes([min(size, 255)])  # no reply has 255 bytes of data
-    else:
-        reply_head = frame[:6]
+    span, unpack = None, None
+    reply_head, reply_length = frame[: 4 if function == 8 else 2], 0
+    if is_whole and function in _TABLES:
+        span = Span(_TABLES[function], word(frame, 2), 1 if function in (5, 6) else word(frame, 4))
+        reply_head, reply_length = frame[:6], 8
+    if span and function in _READS:
+        size = min(255, bytes_for_bits(span.size) if span.table.holds_bits else 2 * span.size)
+        reply_head, reply_length = frame[:2] + bytes([size]), 5 + size  # no reply holds 255
+        unpack = _unpacker(span.table, span.size)
 
     return Request(
         frame=frame,
         unit=unit,
         function=function,
-        address=word(frame, 2),
-        count=count,
-        reads=reads,
-        written=_written(frame, table) if SHAPES[function].within_limits(frame, 0) else None,
+        is_regular=is_regular,
+        span=span,
+        written=_written(frame, span) if span and is_regular else None,
         reply_head=reply_head,
+        reply_length=reply_length,
         exception_head=bytes([unit, function | EXCEPTION_FLAG]),
+        unpack=unpack,
     )
 
 
-def _written(frame: bytes, table: Table) -> Block | None:
-    address, quantity = word(frame, 2), word(frame, 4)
+def _written(frame: bytes, span: Span) -> Block | None:
+    table, address, size = span
     match frame[1]:
         case 5:
-            return Block(table, address, (int(quantity == COIL_ON),))
+            return Block(table, address, (int(word(frame, 4) == COIL_ON),))
         case 6:
-            return Block(table, address, (quantity,))
+            return Block(table, address, (word(frame, 4),))
         case 15 | 16:
-            return Block(table, address, _unpack(table, frame[7:-2], quantity))
+            return Block(table, address, _unpacker(table, size)(frame, 7))
         case 23:
-            return Block(table, word(frame, 6), _unpack(table, frame[11:-2], word(frame, 8)))
+            return Block(table, word(frame, 6), _unpacker(table, word(frame, 8))(frame, 11))
     return None
 
 
-def _unpack(table: Table, data: bytes, count: int) -> tuple[int, ...]:
-    if table.holds_bits:
-        return tuple(data[index // 8] >> index % 8 & 1 for index in range(count))
-    return struct.unpack(f">{count}H", data)
+@lru_cache(maxsize=1024)
+def _unpacker(table: Table, count: int) -> Unpacker:
+    if not table.holds_bits:
+        return struct.Struct(f">{count}H").unpack_from
+
+    def unpack_bits(frame: bytes, at: int) -> tuple[int, ...]:
+        packed = frame[at : at + bytes_for_bits(count)]
+        return tuple(chain.from_iterable(map(_BITS_OF.__getitem__, packed)))[:count]
+
+    return unpack_bits
 
 
 class Status(StrEnum):
@@ -117,7 +152,16 @@ class Transaction(NamedTuple):
     status: Status
     time: Microseconds | None
     reply: bytes = b""
+    """Without its CRC."""
     reply_time: Microseconds | None = None
+    link: Link = SERIAL_LINE
+    is_garbled: bool = False
+    """No reply was heard, but something like the wreck of one was."""
+
+    @property
+    def size(self) -> int:
+        """Its bytes on an RTU line."""
+        return len(self.request.frame) + (len(self.reply) + 2 if self.reply else 0)
 
     @property
     def exception(self) -> int | None:
@@ -125,11 +169,10 @@ class Transaction(NamedTuple):
 
     @property
     def read(self) -> Block | None:
-        request = self.request
-        if self.status is not Status.OK or not request.reads:
+        span, unpack = self.request.span, self.request.unpack
+        if self.status is not Status.OK or not span or not unpack:
             return None
-        values = _unpack(request.table, self.reply[3:-2], request.count)
-        return Block(request.table, request.address, values)
+        return Block(span.table, span.address, unpack(self.reply, 3))
 
 
 class UnpairedReply(NamedTuple):
@@ -137,6 +180,7 @@ class UnpairedReply(NamedTuple):
 
     frame: bytes
     time: Microseconds | None
+    link: Link = SERIAL_LINE
 
 
 class Noise(NamedTuple):
@@ -145,3 +189,8 @@ class Noise(NamedTuple):
 
 
 Event = Transaction | UnpairedReply | Noise
+
+
+def unanswered(request: Request) -> Status:
+    is_broadcast = request.unit == 0 and request.function in (5, 6, 15, 16, 21, 22)
+    return Status.BROADCAST if is_broadcast else Status.NO_RESPONSE

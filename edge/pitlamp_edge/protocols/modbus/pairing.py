@@ -1,12 +1,14 @@
 """Pairs each request with its reply, and remembers what this bus has shown of its habits."""
 
 from pitlamp.times import SECOND, Microseconds
+from pitlamp_edge.protocols.links import Link
 from pitlamp_edge.protocols.modbus.messages import (
     Event,
     Request,
     Status,
     Transaction,
     UnpairedReply,
+    unanswered,
 )
 from pitlamp_edge.protocols.modbus.shapes import BROADCAST, EXCEPTION_FLAG
 
@@ -14,38 +16,47 @@ _MOST_REQUESTS_REMEMBERED = 8192
 _DOUBLED_REQUESTS_THAT_MEAN_ECHO = 2
 _MISSES_THAT_MEAN_SILENT = 2
 _QUICKEST_RETRY: Microseconds = 400_000
+_OK = Status.OK  # looking a member up costs as much as a CRC
 
 
 class Pairing:
-    def __init__(self, events: list[Event], reply_timeout: Microseconds) -> None:
+    def __init__(self, events: list[Event], link: Link, reply_timeout: Microseconds) -> None:
         self.pending: Request | None = None
-        self.answered: dict[bytes, None] = {}
+        self.answered: dict[bytes, Request] = {}
         """Requests that have had a reply, oldest first. These bytes are known to be requests."""
         self.follows_a_lookalike = False
         """Whether a late reply to the request before would fit the pending one."""
+        self._slowest_reply: Microseconds = 0
+        # A broadcast address counts as silent until it answers.
+        self._misses = {BROADCAST: _MISSES_THAT_MEAN_SILENT}
 
         self._events = events
+        self._link = link
         self._reply_timeout = reply_timeout
         self._asked_at: Microseconds | None = None
         self._was_doubled = False
+        self._is_garbled = False
         self._doubled_in_a_row = 0
-        self._slowest_reply: Microseconds = 0
         self._heard_units: set[int] = set()
-        # A broadcast address counts as silent until it answers.
-        self._misses = {BROADCAST: _MISSES_THAT_MEAN_SILENT}
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Nothing that has gone before bears on the next request."""
+        return self.pending is None and not self._doubled_in_a_row
 
     def is_overdue(self, now: Microseconds | None) -> bool:
         return self._waited(now) > self._reply_timeout
 
     def request(self, request: Request, time: Microseconds | None) -> None:
-        is_copy = self.pending is not None and request.frame == self.pending.frame
+        is_copy = request == self.pending
         if is_copy and self._awaits_echo():
             self._was_doubled = True
             return
-        unanswered = None if is_copy else self.pending
-        self.follows_a_lookalike = bool(unanswered and unanswered.reply_head == request.reply_head)
+        before = None if is_copy else self.pending
+        self.follows_a_lookalike = bool(before and before.reply_head == request.reply_head)
         self.give_up()
-        self.pending, self._asked_at, self._was_doubled = request, time, is_copy
+        self.pending, self._asked_at = request, time
+        self._was_doubled, self._is_garbled = is_copy, False
 
     def reply(self, frame: bytes, time: Microseconds | None) -> None:
         """Take a frame that fits the pending request."""
@@ -57,24 +68,57 @@ class Pairing:
             return
 
         status = Status.EXCEPTION if frame[1] & EXCEPTION_FLAG else Status.OK
-        self._events.append(Transaction(request, status, self._asked_at, frame, time))
-        self._learn_from_answer(request, time)
+        self._events.append(
+            Transaction(request, status, self._asked_at, frame[:-2], time, self._link)
+        )
+        self._learn_from_answer(request, self._waited(time))
+        self._doubled_in_a_row = self._doubled_in_a_row + 1 if self._was_doubled else 0
         self.pending = None
 
+    def exchange(
+        self,
+        request: Request,
+        time: Microseconds | None,
+        reply: bytes,
+        reply_time: Microseconds | None,
+    ) -> bool:
+        """Take a request and its good reply at once, while at rest. False if it is overdue."""
+        waited = 0 if time is None or reply_time is None else reply_time - time
+        if waited > self._reply_timeout:
+            return False
+        self._events.append(Transaction(request, _OK, time, reply, reply_time, self._link))
+        self._learn_from_answer(request, waited)
+        return True
+
     def unpaired_reply(self, frame: bytes, time: Microseconds | None) -> None:
-        self._events.append(UnpairedReply(frame, time))
+        self._events.append(UnpairedReply(frame, time, self._link))
+
+    def damage(self, wreck: bytes) -> None:
+        """Take bytes that are no frame. They may be what is left of the awaited reply."""
+        if request := self.pending:
+            has_its_head = len(wreck) >= 3 and request.unit in wreck[:2]
+            has_its_size = len(wreck) == request.reply_length != len(request.frame)
+            self._is_garbled |= has_its_head or has_its_size
 
     def give_up(self) -> None:
         """No reply to the pending request can be believed any more."""
         request, self.pending = self.pending, None
         if request is None:
             return
-        is_broadcast = request.unit == BROADCAST and not request.reads
-        status = Status.BROADCAST if is_broadcast else Status.NO_RESPONSE
-        self._events.append(Transaction(request, status, self._asked_at))
+        self._events.append(
+            Transaction(
+                request,
+                unanswered(request),
+                self._asked_at,
+                b"",
+                None,
+                self._link,
+                self._is_garbled,
+            )
+        )
         # A unit that is alive may well ignore a request that it has never answered.
         is_a_sign = request.frame in self.answered or request.unit not in self._heard_units
-        if is_a_sign and not request.is_its_own_reply:
+        if is_a_sign and not request.is_its_own_reply and not self._is_garbled:
             self._misses[request.unit] = self._misses.get(request.unit, 0) + 1
 
     def _is_a_repeat(self, request: Request, time: Microseconds | None) -> bool:
@@ -82,7 +126,8 @@ class Pairing:
         waited = self._waited(time)
         floor = _QUICKEST_RETRY if waited % SECOND else SECOND  # some captures have whole seconds
         return (
-            self._awaits_echo()
+            not request.is_its_own_reply
+            or self._awaits_echo()
             or self._misses.get(request.unit, 0) >= _MISSES_THAT_MEAN_SILENT
             or waited > max(floor, 3 * self._slowest_reply)
         )
@@ -90,12 +135,12 @@ class Pairing:
     def _awaits_echo(self) -> bool:
         return self._doubled_in_a_row >= _DOUBLED_REQUESTS_THAT_MEAN_ECHO and not self._was_doubled
 
-    def _learn_from_answer(self, request: Request, time: Microseconds | None) -> None:
+    def _learn_from_answer(self, request: Request, waited: Microseconds) -> None:
         self._misses[request.unit] = 0
         self._heard_units.add(request.unit)
-        self._doubled_in_a_row = self._doubled_in_a_row + 1 if self._was_doubled else 0
-        self._slowest_reply = max(self._slowest_reply, self._waited(time))
-        self.answered[request.frame] = None
+        if waited > self._slowest_reply:
+            self._slowest_reply = waited
+        self.answered[request.frame] = request
         if len(self.answered) > _MOST_REQUESTS_REMEMBERED:
             del self.answered[next(iter(self.answered))]
 

@@ -1,21 +1,14 @@
 """Turns blocks of registers into samples, for the values that have changed."""
 
 from decimal import Decimal
-from functools import lru_cache
-from typing import NamedTuple
+from functools import lru_cache, partial
 
 from pitlamp.model import Quality, Sample
 from pitlamp.profiles import Point, Profile
 from pitlamp.tables import Table
 from pitlamp.times import Microseconds
 from pitlamp_edge.protocols.modbus.messages import Block
-
-
-class _Layout(NamedTuple):
-    """What lies where in a block."""
-
-    mapped: list[tuple[Point, slice]]
-    unmapped: list[tuple[str, int]]
+from pitlamp_edge.sources.modbus_listener.layout import lay_out
 
 
 class ChangeLog:
@@ -23,8 +16,7 @@ class ChangeLog:
 
     def __init__(self, asset: str, profile: Profile | None) -> None:
         self._asset = asset
-        self._points = profile.points if profile else []
-        self._layout = lru_cache(maxsize=256)(self._lay_out)
+        self._layout = lru_cache(maxsize=256)(partial(lay_out, profile.points if profile else []))
         self._unmapped: dict[str, int] = {}
         self._registers: dict[str, tuple[int, ...]] = {}
         self._logged: dict[str, Decimal | None] = {}
@@ -68,20 +60,6 @@ class ChangeLog:
             return [Sample(self._asset, point.name, time, None, Quality.BAD, point.unit)]
         # Adding zero turns the -0.0 of a negative scale into 0.0.
         return [Sample(self._asset, point.name, time, float(value) + 0.0, unit=point.unit)]
-
-    def _lay_out(self, table: Table, first: int, count: int) -> _Layout:
-        addresses = range(first, min(first + count, 0x10000))
-        # A value that spans registers comes from one frame; a lone half is logged raw.
-        points = [
-            point
-            for point in self._points
-            if point.table is table and all(address in addresses for address in point.addresses)
-        ]
-        covered = {address for point in points for address in point.addresses}
-        return _Layout(
-            [(p, slice(p.addresses.start - first, p.addresses.stop - first)) for p in points],
-            [(table.point_name(a), a - first) for a in addresses if a not in covered],
-        )
 
 
 def _is_near(value: Decimal | None, logged: Decimal | None, deadband: Decimal) -> bool:

@@ -1,15 +1,19 @@
-"""The serial reader. It touches nothing but its port and a queue in memory."""
+"""The reader of one bus. It touches nothing but its port and two queues in memory."""
 
 import logging
 import threading
+from contextlib import closing
 
-from pitlamp.times import SECOND
+from pitlamp.times import SECOND, Microseconds
+from pitlamp_edge.archive.backlog import Backlog
 from pitlamp_edge.clock import wall_time
-from pitlamp_edge.protocols.modbus.messages import Event, Transaction
-from pitlamp_edge.protocols.modbus.sniffer import Sniffer
-from pitlamp_edge.sources.modbus_listener.recorder import Recorder
+from pitlamp_edge.diagnosis.findings import in_words
+from pitlamp_edge.ports.opening import open_port
+from pitlamp_edge.ports.port import Port, PortError
+from pitlamp_edge.protocols.modbus.decoder import Decoder
+from pitlamp_edge.protocols.modbus.messages import Event
+from pitlamp_edge.sources.modbus_listener.sampling import Sampling
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
-from pitlamp_edge.sources.serial_port import PortError, ReadOnlyPort
 from pitlamp_edge.sources.timeline import Timeline
 from pitlamp_edge.spool.intake import Intake
 
@@ -20,55 +24,65 @@ _REOPEN_SECONDS = 0.25
 
 
 class Listener:
-    def __init__(self, settings: ListenerSettings, timeline: Timeline, intake: Intake) -> None:
+    def __init__(
+        self,
+        settings: ListenerSettings,
+        timeline: Timeline,
+        intake: Intake,
+        raw: Backlog | None = None,
+    ) -> None:
         self._settings = settings
         self._intake = intake
-        self._sniffer = Sniffer(round(settings.reply_timeout * SECOND))
-        self._recorder = Recorder(settings, timeline)
+        self._raw = raw
+        self._decoder = Decoder(round(settings.reply_timeout * SECOND))
+        self._sampling = Sampling(settings, timeline)
         self._has_opened = False
         self._last_trouble = ""
 
     def run(self, stop: threading.Event, *, reopen: bool = True) -> None:
         while not stop.is_set():
             try:
-                self._listen(stop)
+                with closing(open_port(self._settings)) as port:
+                    self._listen(port, stop)
             except PortError as error:
                 self._note_lost_port(str(error))
                 if self._has_opened and not reopen:
                     break
                 stop.wait(_REOPEN_SECONDS)
-        self._intake.put(self._recorder.interrupted(wall_time()))
+        self._intake.put(self._sampling.recorder.interrupted(wall_time()))
 
-    def _listen(self, stop: threading.Event) -> None:
-        with ReadOnlyPort(self._settings) as port:
-            self._has_opened, self._last_trouble = True, ""
-            log.info("%s: listening on %s", self._settings.name, self._settings.port)
-            self._record([])
-            try:
-                while not stop.is_set():
-                    chunk = port.read(_READ_SECONDS)
-                    now = wall_time()
-                    self._record(
-                        self._sniffer.feed(chunk, now) if chunk else self._sniffer.idle(now)
-                    )
-            finally:
-                self._record(self._sniffer.finish())
+    def _listen(self, port: Port, stop: threading.Event) -> None:
+        self._has_opened, self._last_trouble = True, ""
+        log.info("%s: listening on %s", self._settings.name, self._settings.port)
+        self._sampling.health.restart()
+        self._record([], port)
+        try:
+            while not stop.is_set():
+                chunks = port.read(_READ_SECONDS)
+                if self._raw:
+                    self._raw.put(chunks)
+                self._record(
+                    self._decoder.feed(chunks) if chunks else self._decoder.idle(port.now()), port
+                )
+        finally:
+            self._record(self._decoder.finish(), port)
+            if self._raw:
+                self._raw.put_break()
 
-    def _record(self, events: list[Event]) -> None:
-        now = wall_time()
+    def _record(self, events: list[Event], port: Port) -> None:
+        now: Microseconds = port.now()
         if self._intake.is_full:
             # Drop whole transactions, before the change log sees them, and say so in the data.
-            self._intake.put(self._recorder.interrupted(now))
+            self._intake.put(self._sampling.recorder.interrupted(now))
+            self._sampling.health.restart()
             return
 
-        samples = self._recorder.listening(now)
-        for event in events:
-            if isinstance(event, Transaction):
-                samples += self._recorder.record(event, now)
-        self._intake.put(samples + self._recorder.tick(now))
+        self._intake.put(self._sampling.samples(events, now, port.bytes_a_second))
+        for sentence in in_words(self._sampling.health.new_findings):
+            log.warning("%s: %s", self._settings.name, sentence)
 
     def _note_lost_port(self, trouble: str) -> None:
-        self._intake.put(self._recorder.port_lost(wall_time()))
+        self._intake.put(self._sampling.recorder.port_lost(wall_time()))
         if trouble != self._last_trouble:
             self._last_trouble = trouble
             log.warning("%s: cannot read %s: %s", self._settings.name, self._settings.port, trouble)

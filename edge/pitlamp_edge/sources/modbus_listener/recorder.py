@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from pitlamp.model import ONLINE, Quality, Sample
 from pitlamp.times import SECOND, Microseconds
-from pitlamp_edge.protocols.modbus.messages import Request, Status, Transaction
+from pitlamp_edge.protocols.modbus.messages import Request, Span, Status, Transaction
 from pitlamp_edge.sources.modbus_listener.changes import ChangeLog
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.sources.timeline import Timeline
@@ -24,7 +24,7 @@ class _Unit:
     values: ChangeLog
     last_asked: Microseconds = 0
     misses: int = 0
-    failures: dict[tuple[int, int, int], int] = field(default_factory=dict)
+    failures: dict[Span | None, int] = field(default_factory=dict)
     """For each read that has once succeeded: how often in a row it has failed since."""
 
 
@@ -72,8 +72,8 @@ class Recorder:
         return samples + self._failed(unit, transaction.request, time)
 
     def _succeeded(self, unit: _Unit, transaction: Transaction, time: Microseconds) -> list[Sample]:
-        if transaction.request.reads:
-            unit.failures[_read_key(transaction.request)] = 0
+        if transaction.request.unpack:
+            unit.failures[transaction.request.span] = 0
         samples = []
         for block in (transaction.request.written, transaction.read):  # function 23 writes first
             if block:
@@ -82,14 +82,13 @@ class Recorder:
 
     def _failed(self, unit: _Unit, request: Request, time: Microseconds) -> list[Sample]:
         """A unit can stay online while one of its blocks fails. Those values must not hold."""
-        key = _read_key(request)
-        if key not in unit.failures:
+        if not (request.unpack and request.span and request.span in unit.failures):
             return []
-        unit.failures[key] += 1
-        if unit.failures[key] < self._settings.offline_after:
+        unit.failures[request.span] += 1
+        if unit.failures[request.span] < self._settings.offline_after:
             return []
         stamp = self._timeline.stamp(time)
-        return unit.values.unreadable(request.table, request.address, request.count, stamp)
+        return unit.values.unreadable(*request.span, stamp)
 
     def _unit(self, address: int) -> _Unit:
         if address not in self._units:
@@ -110,7 +109,3 @@ class Recorder:
             return []
         self._states[asset] = state
         return [Sample(asset, ONLINE, self._timeline.stamp(time), *state)]
-
-
-def _read_key(request: Request) -> tuple[int, int, int]:
-    return request.function, request.address, request.count

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 from pitlamp.documents import Integer, Section, refuse_repeats
 from pitlamp.model import Name
 from pitlamp_edge.files import ProfileReference
-from pitlamp_edge.sources.serial_port import SerialSettings
+from pitlamp_edge.ports.settings import PortSettings
 
 
 class AssetSettings(Section):
@@ -16,7 +16,7 @@ class AssetSettings(Section):
     profile: ProfileReference | None = None
 
 
-class ListenerSettings(SerialSettings):
+class ListenerSettings(PortSettings):
     kind: Literal["modbus_listener"] = "modbus_listener"
     name: Name = "bus"
     asset_prefix: Annotated[str, Field(pattern=r"^[\w .-]{0,60}$")] = ""
@@ -24,6 +24,7 @@ class ListenerSettings(SerialSettings):
     reply_timeout: Annotated[float, Field(gt=0, le=600)] = 5
     offline_after: Annotated[int, Field(ge=1)] = 3
     stale_after: Annotated[float, Field(gt=0, le=7 * 86400)] = 60
+    diagnose_every: Annotated[float, Field(ge=1, le=86400)] = 60
 
     @field_validator("assets")
     @classmethod

@@ -136,7 +136,7 @@ CREATE TABLE audit_log (
 );
 CREATE INDEX ON audit_log (organisation_id, id);
 CREATE FUNCTION refuse_change() RETURNS trigger LANGUAGE plpgsql AS
-    $$ BEGIN RAISE 'the audit log is append-only'; END $$;
+    $$ BEGIN RAISE 'this table is append-only'; END $$;
 CREATE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON audit_log
     EXECUTE FUNCTION refuse_change();
 """

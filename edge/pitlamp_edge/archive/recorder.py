@@ -1,0 +1,101 @@
+"""Keeps one source's archive: journals what comes, seals it, and makes room."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from pitlamp.batch import ArchiveHead
+from pitlamp.errors import PitlampError
+from pitlamp.process.private_files import make_private_folder
+from pitlamp.times import SECOND
+from pitlamp_edge.archive import journal, segments
+from pitlamp_edge.archive.backlog import Backlog
+from pitlamp_edge.archive.chain import Chain, is_full
+from pitlamp_edge.archive.envelope import SigningKey
+from pitlamp_edge.archive.retention import make_room
+from pitlamp_edge.archive.settings import ArchiveSettings
+from pitlamp_edge.captures.capture import Clock
+
+log = logging.getLogger(__name__)
+
+_FLUSH_SECONDS = 1.0
+
+
+class ArchiveRecorder:
+    def __init__(
+        self,
+        folder: Path,
+        key: SigningKey,
+        settings: ArchiveSettings,
+        announce: Callable[[ArchiveHead], None],
+    ) -> None:
+        self.backlog = Backlog()
+        self._folder = folder
+        self._key = key
+        self._settings = settings
+        self._announce = announce
+        self._chain: Chain | None = None
+        self._size = self._chunk_count = 0
+        self._begun = time.monotonic()
+        self._trouble = ""
+
+    def run(self, stop: threading.Event) -> None:
+        self.step(seal=False)
+        while not stop.wait(_FLUSH_SECONDS):
+            self.step(seal=False)
+        self.step(seal=True)
+
+    def step(self, *, seal: bool) -> None:
+        """The archive's trouble must never stop the samples, so it is logged and tried again."""
+        trouble = ""
+        try:
+            chain = self._chain = self._chain or self._recover()
+            self._flush(chain)
+            age = round((time.monotonic() - self._begun) * SECOND)
+            if seal or is_full(self._size, self._chunk_count, age):
+                self._seal(chain, is_cut_off=False)
+        except (OSError, PitlampError) as error:
+            trouble = str(error)
+        if trouble and trouble != self._trouble:
+            log.error("cannot keep the archive in %s: %s", self._folder, trouble)
+        self._trouble = trouble
+
+    def _recover(self) -> Chain:
+        make_private_folder(self._folder)
+        chain = Chain(self._folder, self._key)
+        for number, path in segments.numbered_files(self._folder, journal.SUFFIX).items():
+            if number <= chain.manifest.last:
+                path.unlink()  # it was sealed just before the power went
+        self._seal(chain, is_cut_off=True)
+        return chain
+
+    def _flush(self, chain: Chain) -> None:
+        if chunks := self.backlog.waiting():
+            try:
+                journal.append(_journal_of(chain), chunks)
+            except OSError:
+                make_room(chain, self._settings)
+                raise
+            self.backlog.discard(chunks)
+            self._size += sum(len(data) for _, data, _ in chunks)
+            self._chunk_count += len(chunks)
+
+    def _seal(self, chain: Chain, *, is_cut_off: bool) -> None:
+        path = _journal_of(chain)
+        if chunks := journal.read(path) if path.exists() else []:
+            link, _, last_time = chunks[-1]
+            chain.append([*chunks, (link, b"", last_time)] if is_cut_off else chunks, Clock.DATED)
+        path.unlink(missing_ok=True)
+        self._size, self._chunk_count, self._begun = 0, 0, time.monotonic()
+
+        if (manifest := chain.manifest).head:
+            self._announce(
+                ArchiveHead(archive=manifest.archive, number=manifest.last, hash=manifest.head)
+            )
+        make_room(chain, self._settings)
+
+
+def _journal_of(chain: Chain) -> Path:
+    return segments.path_of(chain.folder, chain.manifest.last + 1).with_suffix(journal.SUFFIX)

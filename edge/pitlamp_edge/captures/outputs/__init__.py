@@ -1,0 +1,1 @@
+"""One writer for each thing that `decode` can produce."""

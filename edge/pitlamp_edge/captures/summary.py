@@ -1,0 +1,57 @@
+"""The counts that every reading of a capture ends with."""
+
+import sys
+import time
+from collections import Counter
+from operator import itemgetter
+
+from pitlamp.errors import PitlampError
+from pitlamp_edge.captures.capture import Capture
+from pitlamp_edge.protocols.modbus.messages import Event, Noise, Status, Transaction
+
+_PROGRESS_SECONDS = 5
+_NOTES_SHOWN = 20
+
+
+class Summary:
+    def __init__(self, name: str, capture: Capture, *, shows_progress: bool) -> None:
+        self._name = name
+        self._capture = capture
+        self._statuses: Counter[Status] = Counter()
+        self._unpaired_replies = 0
+        self._noise_bytes = 0
+        self._next_progress = time.monotonic() + _PROGRESS_SECONDS if shows_progress else None
+
+    def count(self, events: list[Event]) -> None:
+        transactions = [event for event in events if type(event) is Transaction]
+        self._statuses.update(map(itemgetter(1), transactions))
+        if len(transactions) < len(events):
+            noise = [event.data for event in events if isinstance(event, Noise)]
+            self._noise_bytes += sum(map(len, noise))
+            self._unpaired_replies += len(events) - len(transactions) - len(noise)
+
+        if self._next_progress and time.monotonic() > self._next_progress:
+            print(f"{self._statuses.total():,} transactions so far", file=sys.stderr)
+            self._next_progress += _PROGRESS_SECONDS
+
+    def conclude(self) -> None:
+        """Print the counts, or refuse a capture that held no Modbus."""
+        capture, frames = self._capture, self._statuses.total() + self._unpaired_replies
+        for note in capture.notes[:_NOTES_SHOWN]:
+            print(f"Note: {note}", file=sys.stderr)
+        if len(capture.notes) > _NOTES_SHOWN:
+            print(f"Note: and {len(capture.notes) - _NOTES_SHOWN:,} more", file=sys.stderr)
+
+        # In enough noise, a few frames pass the CRC by chance; whole transactions do not.
+        has_an_answer = self._statuses[Status.OK] or self._statuses[Status.EXCEPTION]
+        if not has_an_answer and frames <= self._noise_bytes // 20_000:
+            raise PitlampError(
+                f"{self._name}, read as {capture.kind}, holds no Modbus: {capture.if_empty}"
+            )
+
+        statuses = ", ".join(f"{self._statuses[status]:,} {status}" for status in Status)
+        print(
+            f"Read as {capture.kind}: {self._statuses.total():,} transactions ({statuses}); "
+            f"{self._unpaired_replies:,} unpaired replies; {self._noise_bytes:,} bytes of noise",
+            file=sys.stderr,
+        )

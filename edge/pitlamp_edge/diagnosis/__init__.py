@@ -1,0 +1,1 @@
+"""What traffic shows about the health of its bus. Pure, like the protocols."""

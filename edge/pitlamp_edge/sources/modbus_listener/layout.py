@@ -1,0 +1,27 @@
+"""Which of a profile's points lie where in a block of registers."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pitlamp.profiles import Point
+from pitlamp.tables import Table
+
+
+class Layout(NamedTuple):
+    mapped: list[tuple[Point, slice]]
+    unmapped: list[tuple[str, int]]
+
+
+def lay_out(points: Sequence[Point], table: Table, first: int, count: int) -> Layout:
+    addresses = range(first, min(first + count, 0x10000))
+    # A value that spans registers comes from one frame; a lone half is logged raw.
+    inside = [
+        point
+        for point in points
+        if point.table is table and all(address in addresses for address in point.addresses)
+    ]
+    covered = {address for point in inside for address in point.addresses}
+    return Layout(
+        [(p, slice(p.addresses.start - first, p.addresses.stop - first)) for p in inside],
+        [(table.point_name(a), a - first) for a in addresses if a not in covered],
+    )

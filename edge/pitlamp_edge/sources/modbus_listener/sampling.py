@@ -1,0 +1,29 @@
+"""Everything that one bus's events are turned into."""
+
+from collections.abc import Iterable
+
+from pitlamp.model import Sample
+from pitlamp.times import Microseconds
+from pitlamp_edge.protocols.modbus.messages import Event, Transaction
+from pitlamp_edge.sources.modbus_listener.bus_health import BusHealth
+from pitlamp_edge.sources.modbus_listener.recorder import Recorder
+from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
+from pitlamp_edge.sources.timeline import Timeline
+
+
+class Sampling:
+    """The same for a live port and for a capture that is imported."""
+
+    def __init__(self, settings: ListenerSettings, timeline: Timeline) -> None:
+        self.recorder = Recorder(settings, timeline)
+        self.health = BusHealth(settings, timeline)
+
+    def samples(
+        self, events: Iterable[Event], now: Microseconds, bytes_a_second: float | None
+    ) -> list[Sample]:
+        samples = self.recorder.listening(now)
+        for event in events:
+            if isinstance(event, Transaction):
+                samples += self.recorder.record(event, now)
+            samples += self.health.follow(event, now)
+        return samples + self.recorder.tick(now) + self.health.tick(now, bytes_a_second)

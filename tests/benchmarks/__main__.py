@@ -1,0 +1,16 @@
+"""`make bench`, or `make bench ARGS=decoding` for one."""
+
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from tests.benchmarks import archive, decoding
+
+BENCHMARKS = {"decoding": decoding, "archive": archive}
+
+for name in sys.argv[1:] or BENCHMARKS:
+    if name not in BENCHMARKS:
+        sys.exit(f"there is no benchmark {name}; there are {', '.join(BENCHMARKS)}")
+    print(f"== {name}: {BENCHMARKS[name].__doc__}", flush=True)
+    with TemporaryDirectory() as folder:
+        BENCHMARKS[name].run(Path(folder))
