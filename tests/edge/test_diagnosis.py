@@ -105,9 +105,7 @@ def test_the_report_says_who_wrote_which_setting_when(tmp_path):
 
     report = pitlamp("decode", tmp_path / "bus", "--stats").stdout
     writes = [" ".join(line.split()) for line in report.splitlines() if "hr.10" in line]
-    assert writes == [
-        ["2026-05-28T20:26:42.000000Z", "10.0.0.77:50000", "1", "hr.10", "276", "400", "ok"]
-    ]
+    assert writes == ["2026-05-28T20:26:42.000000Z 10.0.0.77:50000 1 hr.10 276 400 ok"]
     assert "2 clients talk to this server: 10.0.0.77, 10.0.0.9" in report
 
 
