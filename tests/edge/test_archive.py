@@ -272,3 +272,18 @@ def test_bytes_that_do_not_fit_in_memory_leave_one_break():
         (SERIAL_LINE, b"x" * 40, NOON + 1000),
         (SERIAL_LINE, b"", NOON + 1000),
     ]
+
+
+def test_a_forgery_cut_loose_from_the_chain_is_named_even_with_the_right_key(tmp_path):
+    real = chain_of(tmp_path / "real")
+    forged = Chain(tmp_path, KEY)
+    forged.manifest = real.manifest.model_copy(update={"last": 0, "head": ""})
+    forged.append(hour_of(666), Clock.DATED)
+    real.give_up(1)
+    real.give_up(2)
+    assert "Segments 1 to 2 were given up" in pitlamp("archive", "verify", real.folder).stdout
+
+    shutil.copy(path_of(tmp_path, 1), real.folder)
+    assert verify(real.folder, heads=[real.manifest.head]).problems == [
+        "0000000002.segment is missing"
+    ]

@@ -214,9 +214,10 @@ def test_a_late_reply_is_not_credited_to_a_request_that_looks_alike():
     ]
 
 
-def test_a_reply_after_the_timeout_is_unpaired():
+@pytest.mark.parametrize("delay", [2, -1800])
+def test_a_reply_after_the_timeout_or_a_step_of_the_clock_is_unpaired(delay):
     sniffer = Sniffer(reply_timeout=SECOND)
-    events = sniffer.feed(ask(1, 0, 2), 0) + sniffer.feed(answer(1, [1, 2]), 2 * SECOND)
+    events = sniffer.feed(ask(1, 0, 2), 0) + sniffer.feed(answer(1, [1, 2]), delay * SECOND)
     assert described(events + sniffer.finish()) == [("no_response", 1, 3, 0, None), ("unpaired",)]
 
 
@@ -310,3 +311,27 @@ def test_another_protocol_on_the_line_costs_no_read():
     reads = [read(1, n, [n, n]) for n in range(3)]
     events = heard(*(part for pair in zip(foreign, reads, strict=True) for part in pair))
     assert events == [("ok", 1, 3, n, (n, n)) for n in range(3)]
+
+
+def test_another_units_reply_shows_that_a_request_was_missed():
+    assert ("ok", 1, 3, 0, (7,)) not in heard(ask(1, 0, 1), answer(2, [1]), answer(1, [7]))
+
+
+@pytest.mark.parametrize("fragment", [slice(2, 5), slice(6, 8)])
+def test_a_fragment_of_a_known_request_ends_the_one_before(fragment):
+    known = read(1, 0x6464, [1, 2])
+    events = heard(known, ask(1, 0, 2), known[fragment], answer(1, [7, 8]))
+    assert events[1:] == [("no_response", 1, 3, 0, None), ("unpaired",)]
+
+
+def test_a_vendors_exchange_after_a_stray_byte():
+    assert heard(b"\x55", framed("05 41 01 02"), framed("05 41 09")) == [("ok", 5, 65, None, "09")]
+
+
+def test_times_tell_retries_from_an_echo_and_a_prompt_reply_from_a_retry():
+    sniffer, write, events = Sniffer(), framed("01 06 0001 0005"), []
+    timed = [(0, ask(2, 0, 1)), (1, read(2, 0, [1])), (2, ask(3, 0, 1)), (3, read(3, 0, [1]))]
+    timed += [(4, ask(1, 0, 1)), (5, ask(1, 0, 1)), (6, write), (6.02, write)]
+    for seconds, data in timed:
+        events += sniffer.feed(data, round(seconds * SECOND))
+    assert described(events + sniffer.finish())[-1] == ("ok", 1, 6, 1, (5,))

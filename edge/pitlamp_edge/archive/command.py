@@ -70,6 +70,9 @@ def verify(
     assert verdict.manifest is not None
     print(f"Every segment is as it was signed ({len(verdict.segments):,} in all)")
     print(f"key   {', '.join(verdict.signers)}\nhead  {verdict.manifest.head}")
+    given_up = [(1, verdict.manifest.first - 1), *verdict.manifest.emptied]
+    for first, last in (run for run in given_up if run[1]):
+        print(f"Segments {first} to {last} were given up, so their traffic is not here.")
     if not (key or head):
         print("Anybody can sign an archive: compare these with `pitlamp admin edge heads`.")
     if segments.numbered_files(folder, journal.SUFFIX):

@@ -75,6 +75,7 @@ def _batches(paths: Sequence[Path], journals: Sequence[Path], notes: list[str]) 
     for path in journals:
         if last and int(path.stem) != last.header.number + 1:
             yield _breaks(last.header.links)
+        notes.append(f"the newest bytes are from {path.name}, which is not signed yet")
         with suppress(FileNotFoundError):  # the agent has just sealed it
             yield journal.read(path)
 

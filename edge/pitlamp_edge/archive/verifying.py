@@ -94,9 +94,9 @@ def _out_of_place(path: Path, header: Header, archive: str, signers: Collection[
 
 
 def _missing(folder: Path, present: Collection[int], manifest: Manifest | None) -> Iterator[str]:
-    ends = [manifest.first - 1, manifest.last + 1] if manifest else []
-    kept = [number for number in present if not manifest or number >= manifest.first]
-    for before, after in pairwise(sorted({*kept, *ends})):
+    """Even a segment older than the manifest's first must lead up to the head, link by link."""
+    ends = [min([manifest.first, *present]) - 1, manifest.last + 1] if manifest else []
+    for before, after in pairwise(sorted({*present, *ends})):
         first, last = (segments.path_of(folder, number).name for number in (before + 1, after - 1))
         if after - before == 2:
             yield f"{first} is missing"

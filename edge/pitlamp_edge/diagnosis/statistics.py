@@ -8,13 +8,11 @@ from pitlamp.times import SECOND, Microseconds
 from pitlamp_edge.protocols.modbus.messages import (
     Event,
     Noise,
-    Request,
     Span,
     Status,
     Transaction,
     UnpairedReply,
 )
-from pitlamp_edge.protocols.modbus.shapes import EXCEPTION_FLAG
 from pitlamp_edge.protocols.modbus.window import GLITCHES
 
 _MOST_REMEMBERED = 4096
@@ -132,7 +130,7 @@ class BusStatistics:
 
     def _unpaired(self, reply: UnpairedReply) -> None:
         self.bytes_heard += len(reply.frame)
-        asked = [each for each in self._recent if _fits(reply.frame, each.request)]
+        asked = [each for each in self._recent if each.request.may_be_answered_by(reply.frame)]
         unit = self.units[reply.frame[0]] if asked else None
         if unit and any(not each.reply for each in asked):
             unit.overtaken += 1
@@ -159,8 +157,3 @@ class BusStatistics:
             self._cycles.append((self.requests - last[0], time - last[1]))
         if last or len(self._last_polls) < _MOST_REMEMBERED:
             self._last_polls[poll] = self.requests, time
-
-
-def _fits(reply: bytes, request: Request) -> bool:
-    is_refusal = reply[1] & EXCEPTION_FLAG
-    return reply.startswith(request.exception_head if is_refusal else request.reply_head)

@@ -194,3 +194,33 @@ def test_damaged_files_never_crash(write, tmp_path, container):
         with suppress(PitlampError):
             outcomes.add(len(reads_of(decoded_here(source))))
     assert outcomes == set(range(6))
+
+
+def test_pipelining_with_one_id_gives_no_wrong_value(write):
+    tcp = Connection()
+    requests = [tcp.ask(adu(0, ask(1, n, 1))) for n in (1, 2)]
+    replies = [tcp.answer(adu(0, answer(1, [n]))) for n in (1, 2)]
+    assert reads_of(decoded_here(write(requests + replies))) == reads(2)
+
+
+def test_registers_that_look_like_a_header_do_not_derail_a_capture_that_starts_among_them(write):
+    tcp = Connection()
+    packets = [
+        tcp.answer(struct.pack(">6H", 0, 0, 200, 259, 0, 0)),
+        *exchange(tcp, 1),
+        *exchange(tcp, 2),
+    ]
+    assert reads_of(decoded_here(write(packets))) == reads(1, 2)
+
+
+def test_a_header_sent_apart_on_another_port(write):
+    tcp, request = Connection(server=("10.0.0.2", 5020)), adu(1, ask(1, 1, 1))
+    packets = [tcp.ask(request[:7]), tcp.ask(request[7:]), tcp.answer(adu(1, answer(1, [1])))]
+    assert reads_of(decoded_here(write(packets))) == reads(1)
+
+
+def test_ascii_over_tcp_and_rtu_on_the_usual_port(write):
+    text, rtu = Connection(server=("10.0.0.3", 4001)), Connection()
+    packets = [text.ask(b":010300010001FA\r\n"), text.answer(b":0103020001F9\r\n")]
+    packets += [rtu.answer(answer(1, [9])[3:]), rtu.ask(ask(1, 2, 1)), rtu.answer(answer(1, [2]))]
+    assert reads_of(decoded_here(write(packets))) == reads(1, 2)

@@ -1,6 +1,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import subprocess
 from random import Random
 from zoneinfo import ZoneInfo
@@ -35,6 +36,7 @@ SPELLINGS = {
     "0x": lambda data: " ".join(f"0x{byte:02X}" for byte in data),
     "0x and commas": lambda data: ", ".join(f"{byte:#x}" for byte in data),
     "brackets": lambda data: "".join(f"[{byte:02X}]" for byte in data),
+    "braces": lambda data: "".join(f"{{{byte:02X}}}" for byte in data),
     "escapes": lambda data: "".join(f"\\x{byte:02x}" for byte in data),
 }
 LINES = {
@@ -52,6 +54,7 @@ LINES = {
     "modbus poll": "{way}:{n:06}-{data}",
     "csv": "{n};12:33:{second:02};{way};{size};{data}",
     "comment": "{way} → {data}  # frame {n}, 10 03 00 00 00 57 07 75 10 03 00 00 00 57 07 75",
+    "hash and comma": "#{n},{data}",
     "suffix": "{data} ({size} bytes)",
 }
 
@@ -253,3 +256,46 @@ def test_nothing_pairs_across_lines_that_the_tap_lost(decode, capsys):
 def test_a_file_with_no_modbus_gets_the_likely_cause(decode, content, cause):
     with pytest.raises(PitlampError, match=cause):
         decode(content)
+
+
+def wrapped(frame):
+    return [frame[at : at + 16] for at in range(0, len(frame), 16)]
+
+
+LETTERS = [(1, 3, 0, (0, 0, 0, 0, 0, 0, 0x4100 + letter)) for letter in range(65, 91)]
+
+
+@pytest.mark.parametrize(
+    "to_lines",
+    [
+        lambda frame: [" ".join(f"{byte:X}" for byte in frame)],
+        lambda frame: [f"0.5,0x{byte:02X},," for byte in frame],
+        lambda frame: [f"{frame.hex(' ')} ; was {'aa bb ' * 20}"],
+        lambda frame: [
+            f"{row.hex(' '):50}{re.sub('[^A-Za-z]', '.', row.decode('latin-1'))}"
+            for row in wrapped(frame)
+        ],
+    ],
+    ids=["unpadded", "a byte a row", "semicolon comment", "text column"],
+)
+def test_other_loggers(decode, to_lines):
+    frames = [frame for *_, values in LETTERS for frame in (ask(1, 0, 7), answer(1, values))]
+    assert (
+        reads_of(decode("\n".join(line for frame in frames for line in to_lines(frame)))) == LETTERS
+    )
+
+
+def test_a_time_that_heads_many_lines(decode):
+    frames = [ask(16, 0, 87), answer(16, [1] * 87)] * 2
+    lines = [
+        line
+        for f in frames
+        for line in ("[2026-03-01 12:00:00] read", *(r.hex(" ") for r in wrapped(f)))
+    ]
+    assert [line["time"] for line in decode("\n".join(lines))] == [
+        "2026-03-01T12:00:00.000000Z"
+    ] * 2
+
+
+def test_raw_bytes_after_a_long_banner(decode):
+    assert reads_of(decode(b"Booting the gateway...\r\n" * 400 + b"".join(FRAMES))) == READS

@@ -28,6 +28,8 @@ def read(source: Input, sample: list[str], lines: Iterator[list[str]], hints: Hi
     as_it_is = [(Link(raw.framing_of(source.head)), source.head[:_TRIAL_CHARACTERS], None)]
     if stamps.clock is Clock.NONE and _worth(as_it_is) >= max(1, _worth(trial)):
         return raw.read(source)  # Modbus ASCII, or RTU whose registers hold text
+    if not _worth(trial) and _worth([(Link(Framing.RTU), source.head, None)]):
+        return raw.read(source)  # the text was only a banner
     if not trial:
         raise PitlampError(
             "this is text without any bytes in hex; a capture has lines such as 01 03 00 00"

@@ -8,6 +8,7 @@ from pitlamp.times import Microseconds
 from pitlamp_edge.captures.formats.pcap_files import Packet
 from pitlamp_edge.captures.formats.tcp_stream import Stream
 from pitlamp_edge.protocols.links import Chunk, Framing, Link
+from pitlamp_edge.protocols.modbus import ascii as modbus_ascii
 from pitlamp_edge.protocols.modbus.crc import remainder, with_crc
 from pitlamp_edge.protocols.modbus.shapes import EXCEPTION_FLAG, SHAPES, has_shape
 from pitlamp_edge.protocols.modbus.tcp import HEADER_LENGTH, starts_with_header
@@ -136,12 +137,10 @@ def _source(flow: _Flow) -> tuple[str, int]:
 
 def _recognise(flow: _Flow, stream: Stream, payload: bytes) -> Link | None:
     """Modbus runs on any port, so a connection is known by what it says."""
-    first_frame = (
-        payload[HEADER_LENGTH : HEADER_LENGTH + payload[5]] if starts_with_header(payload) else b""
-    )
-    has_header = bool(first_frame) and len(first_frame) == payload[5]
-    is_rtu = not has_header and len(payload) >= 4 and _is_one_rtu_frame(payload)
-    if not (has_header or is_rtu or _MODBUS_PORT in struct.unpack(">HH", flow[-4:])):
+    is_usual_port = _MODBUS_PORT in struct.unpack(">HH", flow[-4:])
+    framing, first_frame = _framing_of(payload, is_usual_port)
+    is_in_step = stream.is_from_client is not None  # its SYN was seen
+    if framing is None and not (is_usual_port and is_in_step):
         return None
 
     (source, source_port), (target, target_port) = _source(flow), _source(_reversed(flow))
@@ -149,22 +148,34 @@ def _recognise(flow: _Flow, stream: Stream, payload: bytes) -> Link | None:
     if _MODBUS_PORT in (source_port, target_port) and source_port != target_port:
         is_from_client = target_port == _MODBUS_PORT
     elif is_from_client is None:
-        is_from_client = _is_a_request(
-            payload if is_rtu else with_crc(first_frame), source_port > target_port
-        )
+        is_from_client = _is_a_request(first_frame, source_port > target_port)
 
     server, client = (target, source) if is_from_client else (source, target)
     asking, answering = (stream, stream.opposite) if is_from_client else (stream.opposite, stream)
-    asking.link = Link(Framing.RTU if is_rtu else Framing.TCP_REQUESTS, server, client)
-    answering.link = asking.link if is_rtu else Link(Framing.TCP_REPLIES, server, client)
+    asking.link = answering.link = Link(framing or Framing.TCP_REQUESTS, server, client)
+    if asking.link.framing is Framing.TCP_REQUESTS:
+        answering.link = Link(Framing.TCP_REPLIES, server, client)
     return stream.link
 
 
-def _is_one_rtu_frame(payload: bytes) -> bool:
-    return payload[1] & ~EXCEPTION_FLAG in SHAPES and remainder(payload) == 0
+def _framing_of(payload: bytes, is_usual_port: bool) -> tuple[Framing | None, bytes]:
+    """With the first frame in RTU's terms, if all of it is there."""
+    has_header = starts_with_header(payload)
+    if has_header and len(payload) >= HEADER_LENGTH + payload[5]:
+        return Framing.TCP_REQUESTS, with_crc(payload[HEADER_LENGTH : HEADER_LENGTH + payload[5]])
+    if len(payload) >= 4 and payload[1] & ~EXCEPTION_FLAG in SHAPES and not remainder(payload):
+        return Framing.RTU, payload
+    if (match := modbus_ascii.FRAME.match(payload)) and (frame := modbus_ascii.to_rtu(match[1])):
+        return Framing.ASCII, frame
+    is_only_a_header = len(payload) <= HEADER_LENGTH + 1
+    return (
+        Framing.TCP_REQUESTS if has_header and (is_usual_port or is_only_a_header) else None
+    ), b""
 
 
 def _is_a_request(frame: bytes, if_in_doubt: bool) -> bool:
+    if not frame:
+        return if_in_doubt
     shape = SHAPES.get(frame[1])
     if shape is None:
         return if_in_doubt and not frame[1] & EXCEPTION_FLAG

@@ -22,6 +22,7 @@ class Numbering:
 
     def __init__(self) -> None:
         self.unreadable_lines = 0
+        self._lines_a_file = 0
         self._last: tuple[int, int] | None = None
 
     def chunks(self, lines: Iterable[str]) -> Chunks:
@@ -42,8 +43,9 @@ class Numbering:
         if last is None or message == last[1] + 1:
             return False
         if file == last[0]:
-            return message > last[1]
-        return message > 1 or file > last[0] + 1
+            return message != last[1]
+        self._lines_a_file = max(self._lines_a_file, last[1])
+        return message > 1 or file > last[0] + 1 or last[1] < self._lines_a_file
 
 
 def is_tap_log(sample: Sequence[str]) -> bool:

@@ -109,9 +109,13 @@ class Timestamps:
 
 
 def _pattern_of(sample: Sequence[str]) -> tuple[re.Pattern[str] | None, list[re.Match[str]]]:
-    for pattern in _PATTERNS:
-        matches = list(filter(None, map(pattern.search, sample)))
-        if matches and 4 * len(matches) >= len(sample):  # a time may head several lines of bytes
+    found = {pattern: list(filter(None, map(pattern.search, sample))) for pattern in _PATTERNS}
+    for pattern, matches in found.items():
+        if matches and 4 * len(matches) >= len(sample):
+            return pattern, matches
+    # A time may head many lines of bytes. One or two are more likely a banner's.
+    for pattern, matches in found.items():
+        if len(matches) >= 3 and pattern is not _SECONDS:
             return pattern, matches
     return None, []
 

@@ -105,14 +105,19 @@ class Framer:
     def _unknown_request(self, at: int, gap: bytes) -> Request | None:
         """Looked for only straight after a frame: anywhere else, noise would too often pass."""
         data = self._window.data
-        if len(gap) > MOST_STRAY_BYTES or gap.strip(GLITCHES) or at + 1 >= len(data):
+        if len(gap) > MOST_STRAY_BYTES or len(gap.strip(GLITCHES)) > 1 or at + 1 >= len(data):
             return None
         unit, function = data[at : at + 2]
         is_unknown = function not in SHAPES or function in _OPEN_ENDED_FUNCTIONS
         if not (is_unknown and 0 < function < EXCEPTION_FLAG and 0 < unit <= HIGHEST_UNIT):
             return None
         frame = self._window.shapeless_frame(at)
-        return parse_request(frame) if frame and not self._is_overlapped(at, len(frame)) else None
+        if not frame or self._is_overlapped(at, len(frame)):
+            return None
+        request = parse_request(frame)
+        return (
+            request if not gap.strip(GLITCHES) or self._answer(request, at + len(frame)) else None
+        )
 
     def _answer(self, request: Request, end: int, unless_by: Request | None = None) -> bytes:
         """The reply to `request` that comes next after `end`, if one does and is no request."""

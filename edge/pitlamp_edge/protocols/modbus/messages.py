@@ -78,6 +78,9 @@ class Request:
     def __hash__(self) -> int:
         return hash(self.frame)
 
+    def may_be_answered_by(self, frame: bytes) -> bool:
+        return frame.startswith((self.reply_head, self.exception_head))
+
     @property
     def is_its_own_reply(self) -> bool:
         return self.function in _ANSWERED_BY_A_COPY

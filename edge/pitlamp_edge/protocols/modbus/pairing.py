@@ -15,7 +15,8 @@ from pitlamp_edge.protocols.modbus.shapes import BROADCAST, EXCEPTION_FLAG
 _MOST_REQUESTS_REMEMBERED = 8192
 _DOUBLED_REQUESTS_THAT_MEAN_ECHO = 2
 _MISSES_THAT_MEAN_SILENT = 2
-_QUICKEST_RETRY: Microseconds = 400_000
+QUICKEST_RETRY: Microseconds = 400_000
+_PROMPT_REPLY: Microseconds = 50_000
 _OK = Status.OK  # looking a member up costs as much as a CRC
 
 
@@ -34,6 +35,7 @@ class Pairing:
         self._link = link
         self._reply_timeout = reply_timeout
         self._asked_at: Microseconds | None = None
+        self._overtaken: Request | None = None
         self._was_doubled = False
         self._is_garbled = False
         self._doubled_in_a_row = 0
@@ -45,18 +47,22 @@ class Pairing:
         return self.pending is None and not self._doubled_in_a_row
 
     def is_overdue(self, now: Microseconds | None) -> bool:
-        return self._waited(now) > self._reply_timeout
+        return (
+            abs(self._waited(now)) > self._reply_timeout
+        )  # a clock that steps back hides a gap too
 
     def request(self, request: Request, time: Microseconds | None) -> None:
         is_copy = request == self.pending
-        if is_copy and self._awaits_echo():
+        may_be_an_echo = is_copy and self._waited(time) < QUICKEST_RETRY
+        if may_be_an_echo and self._awaits_echo():
             self._was_doubled = True
             return
         before = None if is_copy else self.pending
         self.follows_a_lookalike = bool(before and before.reply_head == request.reply_head)
         self.give_up()
+        self._overtaken = before
         self.pending, self._asked_at = request, time
-        self._was_doubled, self._is_garbled = is_copy, False
+        self._was_doubled, self._is_garbled = may_be_an_echo, False
 
     def reply(self, frame: bytes, time: Microseconds | None) -> None:
         """Take a frame that fits the pending request."""
@@ -84,14 +90,26 @@ class Pairing:
     ) -> bool:
         """Take a request and its good reply at once, while at rest. False if it is overdue."""
         waited = 0 if time is None or reply_time is None else reply_time - time
-        if waited > self._reply_timeout:
+        if abs(waited) > self._reply_timeout:
             return False
         self._events.append(Transaction(request, _OK, time, reply, reply_time, self._link))
         self._learn_from_answer(request, waited)
         return True
 
     def unpaired_reply(self, frame: bytes, time: Microseconds | None) -> None:
+        """Unless it is late for the request before, it shows that a request was missed."""
         self._events.append(UnpairedReply(frame, time, self._link))
+        if not (self._overtaken and self._overtaken.may_be_answered_by(frame)):
+            self.give_up()
+
+    def is_part_of_a_lookalike(self, gap: bytes) -> bool:
+        """Whether `gap` could be left of a known request whose reply would fit the pending one."""
+        return len(gap) > 1 and any(
+            gap in frame
+            and self.pending is not None
+            and request.reply_head == self.pending.reply_head
+            for frame, request in self.answered.items()
+        )
 
     def damage(self, wreck: bytes) -> None:
         """Take bytes that are no frame. They may be what is left of the awaited reply."""
@@ -124,11 +142,15 @@ class Pairing:
     def _is_a_repeat(self, request: Request, time: Microseconds | None) -> bool:
         """A single write's reply is a copy of it, and so are its echo and the master's retry."""
         waited = self._waited(time)
-        floor = _QUICKEST_RETRY if waited % SECOND else SECOND  # some captures have whole seconds
+        floor = QUICKEST_RETRY if waited % SECOND else SECOND  # some captures have whole seconds
+        is_prompt = 0 < waited <= _PROMPT_REPLY
         return (
             not request.is_its_own_reply
             or self._awaits_echo()
-            or self._misses.get(request.unit, 0) >= _MISSES_THAT_MEAN_SILENT
+            or (
+                self._misses.get(request.unit, 0) >= _MISSES_THAT_MEAN_SILENT
+                and not (is_prompt and request.unit)
+            )
             or waited > max(floor, 3 * self._slowest_reply)
         )
 

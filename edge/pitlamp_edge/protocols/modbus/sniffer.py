@@ -16,7 +16,7 @@ from pitlamp_edge.protocols.modbus.framing import (
 from pitlamp_edge.protocols.modbus.messages import Event, Noise, Request, parse_request
 from pitlamp_edge.protocols.modbus.pairing import Pairing
 from pitlamp_edge.protocols.modbus.shapes import HIGHEST_UNIT
-from pitlamp_edge.protocols.modbus.window import NeedsMoreBytes, Window
+from pitlamp_edge.protocols.modbus.window import GLITCHES, NeedsMoreBytes, Window
 
 DEFAULT_REPLY_TIMEOUT: Microseconds = 5 * SECOND
 
@@ -145,6 +145,8 @@ class Sniffer:
     def _awaited(self, gap: bytes, at: int) -> Request | None:
         pending = self._pairing.pending
         if pending is None or (gap and could_hide_a_request(gap, pending)):
+            return None
+        if len(gap) > 1 and self._pairing.is_part_of_a_lookalike(gap.strip(GLITCHES)):
             return None
         return None if self._pairing.is_overdue(self._time_at(at)) else pending
 

@@ -16,19 +16,26 @@ from pitlamp_edge.protocols.modbus.messages import (
     UnpairedReply,
     parse_request,
 )
-from pitlamp_edge.protocols.modbus.shapes import EXCEPTION_FLAG
+from pitlamp_edge.protocols.modbus.pairing import QUICKEST_RETRY
+from pitlamp_edge.protocols.modbus.shapes import EXCEPTION_FLAG, SHAPES
 
 HEADER_LENGTH = 6
 
 _HEADER = struct.Struct(">HHH").unpack_from
 _REPLY_TIMEOUT: Microseconds = 60 * SECOND
 _MOST_WAITING = 10_000
+_MOST_RIVALS = 32
 _MOST_CONNECTIONS = 20_000
 _OK = Status.OK
 
 
 def starts_with_header(data: bytes) -> bool:
-    return len(data) >= 8 and data[2:5] == b"\0\0\0" and 2 <= data[5] <= 254 and data[7] != 0
+    return (
+        len(data) >= HEADER_LENGTH
+        and data[2:5] == b"\0\0\0"
+        and 2 <= data[5] <= 254
+        and data[7:8] != b"\0"
+    )
 
 
 @dataclass(slots=True)
@@ -39,6 +46,10 @@ class _Exchange:
     waiting_in: dict[int, "_Exchange"]
     transaction_id: int
     outcome: Transaction | None = None
+    rivals: tuple[Request, ...] = ()
+    """Requests just before it, with the same id, whose replies may yet come."""
+    has_yielded: bool = False
+    """It has left a reply to a rival. If that was its own, the next request must not pay too."""
 
     def give_up(self) -> Transaction:
         del self.waiting_in[self.transaction_id]
@@ -54,6 +65,8 @@ class _Direction:
     rest: bytes = b""
     last_id: int = 0
     repeats_ids: bool = False
+    is_in_step: bool = False
+    """Whether `rest` is known to start with a header."""
 
 
 class TcpSniffer:
@@ -75,16 +88,24 @@ class TcpSniffer:
             while len(data) - at >= HEADER_LENGTH + 2:
                 transaction_id, protocol, length = _HEADER(data, at)
                 if protocol or not 2 <= length <= 254 or not data[at + 7]:
-                    at += 1
+                    at, direction.is_in_step = at + 1, False
                     continue
                 end = at + HEADER_LENGTH + length
+                is_alone = at == 0 and end == len(data)
+                if not (
+                    direction.is_in_step
+                    or is_alone
+                    or _is_plausible(data[at + HEADER_LENGTH : end], length, direction)
+                ):
+                    at += 1
+                    continue
                 if end > len(data):
                     break
                 if at > noise_start:
                     self._events.append(Noise(data[noise_start:at], time))
                 take = self._request if direction.carries_requests else self._reply
                 direction.repeats_ids = transaction_id == direction.last_id
-                direction.last_id = transaction_id
+                direction.last_id, direction.is_in_step = transaction_id, True
                 take(direction.waiting, transaction_id, data[at + HEADER_LENGTH : end], time, link)
                 at = noise_start = end
             if at > noise_start:
@@ -109,9 +130,12 @@ class TcpSniffer:
         time: Microseconds | None,
         link: Link,
     ) -> None:
-        if transaction_id in waiting:
-            waiting[transaction_id].give_up()
         exchange = _Exchange(parse_request(with_crc(body)), time, link, waiting, transaction_id)
+        if earlier := waiting.get(transaction_id):
+            earlier.give_up()
+            is_recent = (time or 0) - (earlier.time or 0) < QUICKEST_RETRY
+            if is_recent and earlier.request != exchange.request and not earlier.has_yielded:
+                exchange.rivals = (*earlier.rivals[-_MOST_RIVALS:], earlier.request)
         waiting[transaction_id] = exchange
         self._in_order.append(exchange)
 
@@ -125,6 +149,11 @@ class TcpSniffer:
     ) -> None:
         exchange = waiting.get(transaction_id)
         status = exchange and _status_of(body, exchange.request)
+        if exchange and exchange.rivals:
+            rival = exchange.rivals[0]
+            if body[0] == rival.unit and _status_of(body, rival):
+                exchange.rivals, exchange.has_yielded, status = exchange.rivals[1:], True, None
+
         if exchange and status:
             del waiting[transaction_id]
             exchange.outcome = Transaction(
@@ -134,6 +163,9 @@ class TcpSniffer:
             self._events.append(UnpairedReply(with_crc(body), time, link))
 
     def _break(self, direction: _Direction, time: Microseconds | None) -> None:
+        direction.is_in_step = False
+        for exchange in direction.waiting.values():
+            exchange.rivals = ()
         if direction.rest:
             self._events.append(Noise(direction.rest, time))
             direction.rest = b""
@@ -165,6 +197,21 @@ class TcpSniffer:
             False, requests.waiting
         )
         return self._directions[link]
+
+
+def _is_plausible(body: bytes, length: int, direction: _Direction) -> bool:
+    """Register values can look like a header, but seldom go on with a frame of just that length."""
+    if body[1] & EXCEPTION_FLAG:
+        return length == 3
+    shape = SHAPES.get(body[1])
+    if shape is None:
+        return False
+    try:
+        return (shape.request_length if direction.carries_requests else shape.reply_length)(
+            body, 0
+        ) == length + 2
+    except IndexError:
+        return True
 
 
 def _status_of(reply: bytes, request: Request) -> Status | None:
