@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
-from itertools import accumulate
+from itertools import accumulate, repeat
 from typing import Annotated, Self
 from uuid import UUID
 
@@ -10,7 +10,7 @@ import zstandard
 from pydantic import BaseModel, ConfigDict, FailFast, Field, ValidationError, model_validator
 
 from pitlamp.errors import PitlampError, first_problem
-from pitlamp.model import Name, Quality, Sample, Unit
+from pitlamp.model import About, Name, Quality, Sample
 from pitlamp.times import YEAR_3000, Microseconds
 
 MAGIC = b"PLB"
@@ -23,6 +23,7 @@ MAX_SAMPLES = 200_000
 
 Instant = Annotated[int, Field(ge=0, lt=YEAR_3000)]
 _TOO_MANY_SAMPLES = f"the batch has more than {MAX_SAMPLES:,} samples"
+_Text = Annotated[str, Field(max_length=1000, pattern=r"^[^\x00]*$")]
 _COLUMN = Field(min_length=1, max_length=MAX_SAMPLES, fail_fast=True)
 
 
@@ -60,28 +61,35 @@ class Series(_Strict):
 
     asset: Name
     point: Name
-    unit: Unit = ""
+    about: About | None = None
     steps: Annotated[list[Instant], _COLUMN]
     values: Annotated[list[float | None], _COLUMN]
     qualities: Annotated[list[Quality], _COLUMN]
+    texts: Annotated[list[_Text | None], _COLUMN] | None = None
 
     @model_validator(mode="after")
     def _columns_agree(self) -> Self:
-        if not len(self.steps) == len(self.values) == len(self.qualities):
-            raise ValueError("steps, values and qualities differ in length")
+        columns = (self.steps, self.values, self.qualities, self.texts or self.steps)
+        if len(set(map(len, columns))) > 1:
+            raise ValueError("steps, values, qualities and texts differ in length")
         if 0 in self.steps[1:]:
             raise ValueError("a point's times must rise strictly")
         if sum(self.steps) >= YEAR_3000:
             raise ValueError("a time lies after the year 2999")
-        if None in self.values and (None, Quality.GOOD) in self._readings():
+        if None in self.values and any(
+            row[1:] == (None, Quality.GOOD, None) for row in self.rows()
+        ):
             raise ValueError("a good sample needs a value")
         return self
 
-    def _readings(self) -> Iterator[tuple[float | None, Quality]]:
-        return zip(self.values, self.qualities, strict=True)
-
-    def rows(self) -> Iterator[tuple[Microseconds, float | None, Quality]]:
-        return zip(accumulate(self.steps), self.values, self.qualities, strict=True)
+    def rows(self) -> Iterator[tuple[Microseconds, float | None, Quality, str | None]]:
+        return zip(
+            accumulate(self.steps),
+            self.values,
+            self.qualities,
+            self.texts or repeat(None),
+            strict=False,
+        )
 
 
 class ArchiveHead(_Strict):
@@ -123,20 +131,33 @@ def to_series(samples: Iterable[Sample]) -> list[Series]:
 
 def _one_series(samples: list[Sample]) -> Series:
     times = [sample.time for sample in samples]
+    texts = [sample.text for sample in samples]
     # Unchecked: it is the centre that refuses, and the edge then keeps the batch for a person.
     return Series.model_construct(
         asset=samples[-1].asset,
         point=samples[-1].point,
-        unit=samples[-1].unit,
+        about=next((sample.about for sample in reversed(samples) if sample.about), None),
         steps=[time - before for time, before in zip(times, [0, *times], strict=False)],
         values=[sample.value for sample in samples],
         qualities=[sample.quality for sample in samples],
+        texts=texts if any(text is not None for text in texts) else None,
     )
 
 
 def encode(batch: Batch) -> bytes:
     compressor = zstandard.ZstdCompressor(level=6, write_checksum=True)
-    return MAGIC + bytes([VERSION]) + compressor.compress(batch.model_dump_json().encode())
+    return (
+        MAGIC
+        + bytes([VERSION])
+        + compressor.compress(batch.model_dump_json(exclude_defaults=True).encode())
+    )
+
+
+def encode_alone(samples: Iterable[Sample]) -> bytes:
+    """Samples that travel outside any uplink's sequence."""
+    nothing, series = UUID(int=0), to_series(samples)
+    clock = ClockReading(boot_id=nothing, wall=0, monotonic=0)
+    return encode(Batch.model_construct(epoch=nothing, sequence=1, clock=clock, series=series))
 
 
 def digest(payload: bytes) -> str:

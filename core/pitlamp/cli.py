@@ -25,6 +25,12 @@ _SUBCOMMANDS = {
         "pitlamp_edge.captures.command", "edge", "Show and diagnose the Modbus traffic in a capture"
     ),
     "archive": _Subcommand("pitlamp_edge.archive.command", "edge", "Write and check raw archives"),
+    "discover": _Subcommand(
+        "pitlamp_edge.commissioning.discover_command", "edge", "Find devices, and draft profiles"
+    ),
+    "map": _Subcommand(
+        "pitlamp_edge.commissioning.map_command", "edge", "Make a profile of a vendor's spreadsheet"
+    ),
     "edge": _Subcommand("pitlamp_edge.command", "edge", "Run and inspect a site's agent"),
     "simulate": _Subcommand(
         "pitlamp_edge.simulators.command", "edge", "Put bus traffic on a pseudo-terminal"

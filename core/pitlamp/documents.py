@@ -1,11 +1,13 @@
 """YAML that people write, checked against a model. Errors give file, line and cause."""
 
 import difflib
+import re
 from collections.abc import Sequence
-from typing import Annotated, TypeVar
+from decimal import Decimal
+from typing import Annotated, Literal, Protocol, TypeVar
 
 import yaml
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationError
 from pydantic_core import ErrorDetails
 
 from pitlamp.encodings import marked_encoding
@@ -30,9 +32,31 @@ def _from_hex(value: object) -> object:
     return int(str(value), 16) if is_hex else value
 
 
+def _as_number(value: object) -> object:
+    return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+
+def _plain(number: Decimal) -> int | float | str:
+    if number == int(number):
+        return int(number)
+    return float(number) if Decimal(repr(float(number))) == number else str(number)
+
+
 Integer = Annotated[int, BeforeValidator(_from_hex)]
+Number = Annotated[
+    Decimal,
+    Field(ge=-(10**39), le=10**39, decimal_places=45),
+    PlainSerializer(_plain, when_used="json"),
+]
+Version1 = Annotated[Literal[1], BeforeValidator(_as_number)]
 
 SectionT = TypeVar("SectionT", bound=Section)
+
+
+class Surroundings(Protocol):
+    """Where a document lies, for its validators to read the files that it refers to."""
+
+    def read(self, reference: str, model: type[SectionT]) -> SectionT | None: ...
 
 
 class _LineError(Exception):
@@ -41,9 +65,8 @@ class _LineError(Exception):
 
 
 def parse_document(
-    content: bytes, model: type[SectionT], file_name: str, context: object = None
+    content: bytes, model: type[SectionT], file_name: str, context: Surroundings | None = None
 ) -> SectionT:
-    """`context` is handed to the model's validators."""
     if len(content) > MAX_BYTES:
         raise PitlampError(f"{file_name}: the file is larger than {MAX_BYTES:,} bytes")
     try:
@@ -153,6 +176,25 @@ def _line_at(node: yaml.Node, path: Sequence[int | str]) -> int:
 
 def _line_of(node: yaml.Node) -> int:
     return int(node.start_mark.line) + 1
+
+
+def to_yaml(document: Section) -> str:
+    """Without what is at its default."""
+    data = _with_numeric_keys(document.model_dump(mode="json", exclude_defaults=True))
+    return yaml.safe_dump(
+        data, sort_keys=False, allow_unicode=True, default_flow_style=None, width=200
+    )
+
+
+def _with_numeric_keys(data: object) -> object:
+    """JSON has made text of them."""
+    if isinstance(data, dict):
+        is_numeric = re.compile(r"0|-?[1-9][0-9]{0,18}").fullmatch
+        return {
+            int(key) if is_numeric(key) else key: _with_numeric_keys(value)
+            for key, value in data.items()
+        }
+    return list(map(_with_numeric_keys, data)) if isinstance(data, list) else data
 
 
 def refuse_repeats(what: str, values: Sequence[object]) -> None:

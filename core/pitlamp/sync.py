@@ -32,6 +32,7 @@ class Acknowledgement(BaseModel):
     epoch: UUID
     sequence: int
     digest: str
+    has_orders: bool = False
 
 
 class BatchRefusal(StrEnum):

@@ -1,7 +1,9 @@
 """Times are whole microseconds since 1970, UTC, until they reach a database or a person."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import TypeAlias
+
+from pitlamp.errors import PitlampError
 
 Microseconds: TypeAlias = int
 
@@ -17,6 +19,15 @@ def to_datetime(time: Microseconds) -> datetime:
 
 def from_datetime(moment: datetime) -> Microseconds:
     return (moment - _EPOCH) // timedelta(microseconds=1)
+
+
+def parse_moment(text: str, zone: tzinfo = UTC) -> datetime:
+    """As a person types it. `zone` is for a time that names none."""
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise PitlampError(f"{text!r} is no time: write it as 2026-03-01T14:30:00") from None
+    return moment if moment.tzinfo else moment.replace(tzinfo=zone)
 
 
 def to_iso(moment: datetime) -> str:

@@ -4,11 +4,15 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import zip_longest
 
 from pitlamp_edge.archive.recorder import ArchiveRecorder
 from pitlamp_edge.clock import read_clocks
 from pitlamp_edge.config import EdgeConfig
+from pitlamp_edge.orders.configuration import SiteConfiguration
+from pitlamp_edge.orders.taker import OrderTaker
 from pitlamp_edge.sources.modbus_listener.listener import Listener
+from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.sources.timeline import Timeline
 from pitlamp_edge.spool import database, records
 from pitlamp_edge.spool.intake import Intake
@@ -17,6 +21,7 @@ from pitlamp_edge.spool.writer import SpoolWriter
 from pitlamp_edge.uplink.centre import Centre
 from pitlamp_edge.uplink.identity import EnrolmentFile, load_or_make_key
 from pitlamp_edge.uplink.sender import Sender
+from pitlamp_edge.uplink.settings import UplinkSettings
 
 _LAST_DELIVERY_SECONDS = 3
 """How long a stopping agent goes on sending. What is left stays in the spool."""
@@ -35,7 +40,8 @@ class Agent:
         self._writer = SpoolWriter(spool, intake, on_commit=self._wake_senders)
         self._listeners: list[Listener] = []
         self._archives: list[ArchiveRecorder] = []
-        for source in config.sources:
+        site = SiteConfiguration(config)
+        for source in site.sources:
             raw = None
             if config.archive.enabled:
                 assert key.private_key is not None
@@ -46,14 +52,20 @@ class Agent:
                 raw = self._archives[-1].backlog
             self._listeners.append(Listener(source, Timeline(started), intake, raw))
 
-        self._senders = [
-            Sender(
-                uplink.name,
-                Outbox(database.connect(config.data_dir), uplink.name),
-                Centre(uplink, key, EnrolmentFile(config.data_dir, uplink.name)),
-            )
-            for uplink in config.uplinks
+        def connection(uplink: UplinkSettings) -> tuple[Centre, Outbox]:
+            centre = Centre(uplink, key, EnrolmentFile(config.data_dir, uplink.name))
+            return centre, Outbox(database.connect(config.data_dir), uplink.name)
+
+        # Only the first uplink gives orders: two centres would undo each other's.
+        self._takers = [
+            OrderTaker(config, *connection(first), site, self._reconfigure)
+            for first in config.uplinks[:1]
         ]
+        self._senders = []
+        for uplink, taker in zip_longest(config.uplinks, self._takers):
+            centre, outbox = connection(uplink)
+            acknowledged = taker.acknowledged if taker else None
+            self._senders.append(Sender(uplink.name, outbox, centre, acknowledged))
 
     def run(self, *, once: bool = False) -> None:
         """Run until stopped or, with `once`, until every port has closed and all is delivered."""
@@ -66,6 +78,7 @@ class Agent:
         archiving = self._start([partial(each.run, sources_closed) for each in self._archives])
         writing = self._start([partial(self._writer.run, archives_closed)])
         sending = self._start([partial(s.run, spool_closed, give_up) for s in self._senders])
+        self._start([partial(taker.run, sources_closed) for taker in self._takers])
 
         # Wind down the way data flows, so that each stage sees the last of the one before.
         _wait_for(listening)
@@ -82,6 +95,10 @@ class Agent:
 
         if self._failures:
             raise self._failures[0]
+
+    def _reconfigure(self, sources: list[ListenerSettings]) -> None:
+        for listener, settings in zip(self._listeners, sources, strict=True):
+            listener.reconfigure(settings)
 
     def _wake_senders(self) -> None:
         for sender in self._senders:

@@ -15,7 +15,8 @@ from pitlamp_edge.captures import options
 from pitlamp_edge.captures.history import batches_of
 from pitlamp_edge.captures.opening import open_capture
 from pitlamp_edge.captures.summary import Summary
-from pitlamp_edge.config import load_config
+from pitlamp_edge.config import choose_source, load_config
+from pitlamp_edge.orders.configuration import SiteConfiguration
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.spool import database
 from pitlamp_edge.spool.outbox import Outbox
@@ -44,7 +45,10 @@ def run(
 def check(file: ConfigFile = _DEFAULT_FILE) -> None:
     """Validate the file and its profiles, and show what they say. Opens no port."""
     config = load_config(file)
-    for source in config.sources:
+    site = SiteConfiguration(config)
+    if version := site.standing.running_version:
+        print(f"assets are those of version {version} from the centre")
+    for source in site.sources:
         lines = source.possible_lines()
         print(f"source {source.name}: {source.port}, {'detected' if lines[1:] else lines[0]}")
         for asset in source.assets:
@@ -89,13 +93,14 @@ def batches(
     baud: options.Baud = None,
 ) -> None:
     """For `pitlamp import`: a capture's samples as batches, each after its length in four bytes."""
-    sources = load_config(config).sources if config else [ListenerSettings(port="capture")]
-    matching = [each for each in sources if source in (None, each.name)]
-    if len(matching) != 1:
-        raise PitlampError(f"say which source with --source: {', '.join(s.name for s in sources)}")
-
+    sources = (
+        SiteConfiguration(load_config(config)).sources
+        if config
+        else [ListenerSettings(port="capture")]
+    )
+    settings = choose_source(sources, source)
     opened = open_capture(capture, options.hints_from(start, zone, date_order, baud))
-    for payload in batches_of(opened, matching[0], Summary(capture, opened, shows_progress=True)):
+    for payload in batches_of(opened, settings, Summary(capture, opened, shows_progress=True)):
         sys.stdout.buffer.write(len(payload).to_bytes(4) + payload)
 
 

@@ -4,9 +4,9 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.benchmarks import archive, decoding
+from tests.benchmarks import archive, decoding, discovery
 
-BENCHMARKS = {"decoding": decoding, "archive": archive}
+BENCHMARKS = {"decoding": decoding, "archive": archive, "discovery": discovery}
 
 for name in sys.argv[1:] or BENCHMARKS:
     if name not in BENCHMARKS:

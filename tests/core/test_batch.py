@@ -10,7 +10,7 @@ from tests.support.batches import NOON, payload, sample, written_by_hand
 
 def samples_in(content):
     return [
-        Sample(series.asset, series.point, *row, series.unit)
+        Sample(series.asset, series.point, *row)
         for series in batch.decode(content).series
         for row in series.rows()
     ]
@@ -33,7 +33,7 @@ def test_reads_the_documented_format():
 )
 def test_samples_survive_the_trip(readings):
     samples = [
-        sample(point, second, value, Quality.BAD if value is None else Quality.GOOD, "°C")
+        sample(point, second, value, Quality.BAD if value is None else Quality.GOOD, point)
         for second, (point, value) in enumerate(readings)
     ]
     assert sorted(samples_in(payload(samples)), key=lambda s: s.time) == samples

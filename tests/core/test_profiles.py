@@ -5,7 +5,8 @@ import pytest
 
 from pitlamp.documents import parse_document
 from pitlamp.errors import PitlampError
-from pitlamp.profiles import Point, Profile
+from pitlamp.profiles.point import Point
+from pitlamp.profiles.profile import Profile
 
 CLEAN = """\
 version: 1

@@ -21,9 +21,9 @@ def test_paths_start_at_the_file(tmp_path):
 
 
 def test_the_manuals_example_is_valid(tmp_path):
-    edge_file, profile = (ROOT / "docs/edge.md").read_text().split("```yaml\n")[1:3]
-    (tmp_path / "edge.yaml").write_text(edge_file.split("```")[0])
-    (tmp_path / "pump.yaml").write_text(profile.split("```")[0])
+    for page, file in (("edge.md", "edge.yaml"), ("profiles.md", "pump.yaml")):
+        example = (ROOT / "docs" / page).read_text().split("```yaml\n")[1].split("```")[0]
+        (tmp_path / file).write_text(example)
     shown = pitlamp("edge", "check", cwd=tmp_path).stdout
     assert "Voltage: hr.4" in shown
     assert "Flow: ir.0" in shown

@@ -1,9 +1,12 @@
 from collections import defaultdict
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from pitlamp.model import Quality
+from pitlamp.profiles.assets import Equipment
+from pitlamp.profiles.profile import Profile, shipped_profile
 from pitlamp.times import SECOND
 from pitlamp_edge.protocols.modbus.messages import Transaction
 from pitlamp_edge.sources.modbus_listener.recorder import Recorder
@@ -13,11 +16,14 @@ from tests.support.frames import answer, ask, framed, read, refuse
 from tests.support.sniffing import sniff
 
 
+def listener_of(*points, **settings):
+    pump = Equipment(unit=1, name="Pump", profile=Profile(version=1, points=points))
+    return ListenerSettings(port="port", assets=[pump] if points else [], **settings)
+
+
 class Bus:
     def __init__(self, *points, **settings):
-        pump = {"unit": 1, "name": "Pump", "profile": {"version": "1", "points": points}}
-        settings = ListenerSettings(port="port", assets=[pump] if points else [], **settings)
-        self.recorder = Recorder(settings, Timeline())
+        self.recorder = Recorder(listener_of(*points, **settings), Timeline())
 
     def samples(self, *frames, now=SECOND):
         transactions = [event for event in sniff(frames) if isinstance(event, Transaction)]
@@ -64,10 +70,71 @@ def test_function_23_writes_before_it_reads():
 
 def test_a_profile_names_and_scales_and_leaves_the_rest_raw():
     bus = Bus({"name": "Flow", "address": 1, "scale": "0.1", "unit": "l/s"})
-    assert [(s.asset, s.point, s.value, s.unit) for s in bus.samples(read(1, 0, [7, 3]))][1:] == [
-        ("Pump", "Flow", 0.3, "l/s"),
-        ("Pump", "hr.0", 7, ""),
+    _, flow, raw = bus.samples(read(1, 0, [7, 3]))
+    assert (flow.asset, flow.point, flow.value, flow.about.unit) == ("Pump", "Flow", 0.3, "l/s")
+    assert (raw.asset, raw.point, raw.value) == ("Pump", "hr.0", 7)
+
+
+def test_overlapping_points_decode_independently():
+    bus = Bus(
+        {"name": "Both", "address": 0, "type": "uint32"},
+        {"name": "High", "address": 0, "type": "int8", "half": "high"},
+        {"name": "Status", "address": 1, "flags": {1: {"name": "Trip", "fault": "set"}}},
+    )
+    assert dict(bus.logs(read(1, 0, [0xFF00, 2]))[1:]) == {
+        "Both": 4278190082,
+        "High": -1,
+        "Status": 2,
+        "Trip": 1,
+    }
+    assert bus.logs(read(1, 0, [0xFF00, 3])) == [("Both", 4278190083), ("Status", 3)]
+
+
+@pytest.mark.parametrize(
+    ("logging", "logged"),
+    [
+        ({}, [(0, 100), (2, 104), (3, 106), (5, 111), (6, 112)]),
+        ({"deadband": "5%"}, [(0, 100), (3, 106), (6, 112)]),
+        ({"deadband": 50, "heartbeat": 3}, [(0, 100), (3, 106), (6, 112)]),
+        ({"log": "every_sample"}, list(enumerate([100, 100, 104, 106, 106, 111, 112]))),
+    ],
+)
+def test_what_is_logged(logging, logged):
+    bus = Bus({"name": "Level", "address": 0} | logging)
+    assert logged == [
+        (second, sample.value)
+        for second, value in enumerate([100, 100, 104, 106, 106, 111, 112])
+        for sample in bus.samples(read(1, 0, [value]), now=second * (SECOND + 1000) + 1)
+        if sample.point == "Level"
     ]
+
+
+def test_a_board_that_goes_offline_takes_its_inputs_and_no_others():
+    bus = Bus(*shipped_profile("concentrator").points)
+
+    def poll(boards):
+        registers = [boards, 0, 0, 0b01_10_10, *[0] * 11, 1200, 250, 13851, 12000]
+        samples = bus.samples(read(1, 0, registers))
+        return {s.point: s.value for s in samples if not s.point.startswith(("hr.", "Board"))}
+
+    first = poll(0b1111)
+    inputs = ("Methane", "Air speed", "Gearbox temperature", "Hydraulic pressure")
+    assert [first[name] for name in inputs] == [2.5, 2.5, 100.01, 200]
+    assert poll(0b1101) == {"Gearbox temperature": None, "Hydraulic pressure": None}
+    assert poll(0b1101) == {}
+    assert poll(0b1111) == {"Gearbox temperature": 100.01, "Hydraulic pressure": 200}
+
+
+def test_a_new_configuration_ends_only_what_it_changes():
+    bus = Bus()
+    bus.samples(read(1, 0, [7]), read(2, 0, [8]))
+    ended = bus.recorder.reconfigure(listener_of({"name": "Flow", "address": 0}), 2 * SECOND)
+
+    assert {(s.asset, s.point, s.quality) for s in ended} == {
+        ("unit-1", "hr.0", Quality.STALE),
+        ("unit-1", "online", Quality.STALE),
+    }
+    assert bus.logs(read(1, 0, [7]), read(2, 0, [8])) == [("online", 1), ("Flow", 7)]
 
 
 def test_the_deadband_is_measured_from_the_last_logged_value():

@@ -106,7 +106,7 @@ def test_a_crash_leaves_a_gap_from_the_last_commit(spool):
     assert records.begin_run(spool, CLOCK) > last_commit.wall, "and no second gap"
 
     (series,) = batch.decode(Outbox(spool, "centre").next_batch().payload).series
-    assert list(series.rows())[1:] == [(last_commit.wall, 0, Quality.STALE)]
+    assert list(series.rows())[1:] == [(last_commit.wall, 0, Quality.STALE, None)]
 
 
 def test_a_spool_from_a_later_release_is_left_alone(spool, tmp_path):

@@ -166,3 +166,19 @@ def browser():
         offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
         expect.set_options(timeout=60_000)
         yield playwright.chromium.launch(executable_path=chromium, args=[offline, "--disable-quic"])
+
+
+@pytest.fixture
+def page_of(browser, people):
+    """A browser's page, in the session of a new person of a role."""
+
+    def signed_in(*details, **named):
+        client = people.signed_in(*details, **named).http
+        url = str(client.base_url)
+        context = browser.new_context(base_url=url)
+        context.add_cookies(
+            [{"name": n, "value": v, "url": url} for n, v in client.cookies.items()]
+        )
+        return context.new_page()
+
+    return signed_in

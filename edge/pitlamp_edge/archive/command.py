@@ -11,11 +11,10 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
 from pitlamp.terminal import table_lines
-from pitlamp.times import to_datetime, to_iso
+from pitlamp.times import parse_moment, to_iso
 from pitlamp_edge.archive import holds, journal, packing, segments, verifying
 from pitlamp_edge.archive.envelope import SigningKey
 from pitlamp_edge.captures import options
-from pitlamp_edge.captures.dating import parse_moment
 from pitlamp_edge.captures.opening import open_capture
 from pitlamp_edge.captures.outputs.moments import moment
 
@@ -101,9 +100,7 @@ def hold(
     zone: options.Zone = None,
 ) -> None:
     """Keep a period's segments, however short of room the edge becomes."""
-    start, end = (
-        to_datetime(parse_moment(text, options.zone_named(zone))) for text in (since, until)
-    )
+    start, end = (parse_moment(text, options.zone_named(zone)) for text in (since, until))
     if end <= start:
         raise PitlampError("--to must come after --from")
     holds.save(folder, holds.load(folder) | {name: holds.Hold(start=start, end=end)})

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime, tzinfo
 from typing import NamedTuple
 
-from pitlamp.errors import PitlampError
-from pitlamp.times import SECOND, Microseconds, from_datetime
+from pitlamp.times import SECOND, Microseconds
 from pitlamp_edge.captures.capture import Capture, Clock, Hints
 from pitlamp_edge.protocols.links import Chunks
 
@@ -23,14 +21,6 @@ class Span(NamedTuple):
 
 
 ALL_TIME = Span()
-
-
-def parse_moment(text: str, zone: tzinfo) -> Microseconds:
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise PitlampError(f"{text!r} is no time: write it as 2026-03-01T14:30:00") from None
-    return from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=zone))
 
 
 def dated(capture: Capture, hints: Hints) -> Capture:

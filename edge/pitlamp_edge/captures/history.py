@@ -1,10 +1,8 @@
 """A capture as batches of samples, for `pitlamp import` to store. The same input gives the same."""
 
 from collections.abc import Iterator
-from uuid import UUID
 
 from pitlamp import batch
-from pitlamp.batch import Batch, ClockReading
 from pitlamp.errors import PitlampError
 from pitlamp.model import Sample
 from pitlamp.times import YEAR_3000, Microseconds
@@ -17,7 +15,6 @@ from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.sources.timeline import Timeline
 
 _SAMPLES_A_BATCH = 20_000
-_NO_CLOCK = ClockReading(boot_id=UUID(int=0), wall=0, monotonic=0)
 
 
 def batches_of(capture: Capture, settings: ListenerSettings, summary: Summary) -> Iterator[bytes]:
@@ -31,17 +28,10 @@ def batches_of(capture: Capture, settings: ListenerSettings, summary: Summary) -
         for event in events:
             samples += buses.follow(event)
             if len(samples) >= _SAMPLES_A_BATCH:
-                yield _encode(samples)
+                yield batch.encode_alone(samples)
                 samples = []
     summary.conclude()
-    yield _encode(samples + buses.finish())
-
-
-def _encode(samples: list[Sample]) -> bytes:
-    series = batch.to_series(samples)
-    return batch.encode(
-        Batch.model_construct(epoch=UUID(int=0), sequence=1, clock=_NO_CLOCK, series=series)
-    )
+    yield batch.encode_alone(samples + buses.finish())
 
 
 class _Buses:
@@ -66,7 +56,7 @@ class _Buses:
 
         if self._bus not in self._samplings:
             self._samplings[self._bus] = Sampling(self._settings_for(self._bus), Timeline())
-        return self._samplings[self._bus].samples([event], self._now, None)
+        return self._samplings[self._bus].afterwards(event, self._now)
 
     def finish(self) -> list[Sample]:
         return [

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from pitlamp.errors import PitlampError
+from pitlamp.times import from_datetime, parse_moment
 from pitlamp_edge.captures.capture import DateOrder, Hints
-from pitlamp_edge.captures.dating import parse_moment
 
 Start = Annotated[str | None, typer.Option(help="When the capture began, if it does not say.")]
 Zone = Annotated[
@@ -22,7 +22,9 @@ def hints_from(
     start: str | None, zone: str | None, order: DateOrder | None, baud: int | None
 ) -> Hints:
     time_zone = zone_named(zone)
-    return Hints(time_zone, order, parse_moment(start, time_zone) if start else None, baud)
+    return Hints(
+        time_zone, order, from_datetime(parse_moment(start, time_zone)) if start else None, baud
+    )
 
 
 def zone_named(name: str | None) -> tzinfo:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import tzinfo
 
 from pitlamp.errors import PitlampError
-from pitlamp.times import SECOND, Microseconds
+from pitlamp.times import SECOND, Microseconds, from_datetime, parse_moment
 from pitlamp_edge.captures.capture import Clock
-from pitlamp_edge.captures.dating import ALL_TIME, Span, parse_moment
+from pitlamp_edge.captures.dating import ALL_TIME, Span
 from pitlamp_edge.protocols.modbus.messages import Event, Noise, Transaction
 
 _SECONDS = re.compile(r"\d{1,12}(\.\d*)?")
@@ -27,7 +27,11 @@ def numbers(option: str, lists: Sequence[str]) -> frozenset[int]:
 
 def span_between(start: str | None, end: str | None, zone: tzinfo) -> Span:
     def parse(text: str) -> Microseconds:
-        return round(float(text) * SECOND) if _SECONDS.fullmatch(text) else parse_moment(text, zone)
+        return (
+            round(float(text) * SECOND)
+            if _SECONDS.fullmatch(text)
+            else from_datetime(parse_moment(text, zone))
+        )
 
     return Span(parse(start) if start else ALL_TIME.start, parse(end) if end else ALL_TIME.end)
 

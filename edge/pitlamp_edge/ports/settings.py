@@ -7,7 +7,7 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import Field, ValidationInfo, field_validator
 
 from pitlamp.documents import Section
-from pitlamp_edge.files import resolve_path
+from pitlamp_edge.files import beside_the_file
 
 # The usual ones first, which is the order in which they are tried.
 BAUD_RATES = (9600, 19200, 38400, 115200, 57600, 4800, 2400, 1200, 230400, 460800, 921600, 600, 300)
@@ -45,7 +45,7 @@ class PortSettings(Section):
     def _path_or_address(cls, port: object, info: ValidationInfo) -> object:
         if "://" not in str(port):
             is_text = isinstance(port, str | Path)
-            return str(resolve_path(Path(str(port)), Path(info.context or ""))) if is_text else port
+            return str(beside_the_file(str(port), info)) if is_text else port
         address = NETWORK_PORT.fullmatch(str(port))
         if address is None or int(address["number"]) > 0xFFFF:
             raise ValueError("a network port is tcp://HOST:NUMBER or tap://HOST:NUMBER")

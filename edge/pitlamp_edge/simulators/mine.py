@@ -93,11 +93,11 @@ class Mine:
     def _concentrator(self, seconds: float) -> dict[int, float]:
         return {
             0: 0b1111,  # four boards online
-            3: 0b0101_0001 | (0b0100 if seconds % 90 < 45 else 0),
-            15: self._jitter(35 + 12 * math.sin(seconds / 50), 0.02),
-            16: self._jitter(240 + 20 * math.sin(seconds / 33), 0.01),
-            17: self._jitter(610 + 40 * math.sin(seconds / 200)),
-            18: self._jitter(3000 + 90 * math.sin(seconds / 11)),
+            3: 0b1010 | (0b01 if seconds % 90 < 45 else 0b10) << 4,
+            15: 400 + 320 * self._jitter(0.35 + 0.12 * math.sin(seconds / 50), 0.02),  # % as mV
+            16: 100 * self._jitter(2.4 + 0.2 * math.sin(seconds / 33), 0.01),  # m/s as pulses
+            17: 10_000 + 38.7 * self._jitter(61 + 4 * math.sin(seconds / 200)),  # °C as 0.01 ohm
+            18: 4000 + 40 * self._jitter(300 + 9 * math.sin(seconds / 11)),  # bar as µA
             128: 125,
             129: 900,
         }

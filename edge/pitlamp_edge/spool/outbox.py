@@ -94,6 +94,12 @@ class Outbox:
                 "UPDATE batches SET payload = ? WHERE id = ?", (payload, sealed.id)
             )
 
+    def newest_record(self) -> int:
+        return int(self._database.execute("SELECT max(id) FROM records").fetchone()[0] or 0)
+
+    def is_past(self, record: int) -> bool:
+        return self._last_record() >= record
+
     def backlog(self) -> Backlog:
         (samples,) = self._database.execute(
             "SELECT total(sample_count) FROM records WHERE id > ?", (self._last_record(),)

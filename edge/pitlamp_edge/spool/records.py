@@ -1,6 +1,5 @@
 """A record is one group commit: the samples of a moment, and the clocks at that moment."""
 
-import json
 import sqlite3
 from collections.abc import Sequence
 
@@ -12,6 +11,7 @@ from pitlamp.model import ONLINE, Quality, Sample
 from pitlamp.times import Microseconds
 from pitlamp_edge.spool.database import transaction
 
+_SAMPLES = TypeAdapter(list[Sample])
 HEADS = TypeAdapter(list[ArchiveHead])
 
 
@@ -22,7 +22,7 @@ def append(
     heads: Sequence[ArchiveHead] = (),
 ) -> None:
     compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
-    packed = compressor.compress(json.dumps(samples, separators=(",", ":")).encode())
+    packed = compressor.compress(_SAMPLES.dump_json(samples, exclude_defaults=True, warnings=False))
     newest = max((sample.time for sample in samples), default=0)
 
     with transaction(database):
@@ -47,10 +47,7 @@ def _note_watched(database: sqlite3.Connection, online: Sample) -> None:
 
 
 def unpack(packed: bytes) -> list[Sample]:
-    return [
-        Sample(asset, point, time, value, Quality(quality), unit)
-        for asset, point, time, value, quality, unit in json.loads(zstandard.decompress(packed))
-    ]
+    return _SAMPLES.validate_json(zstandard.decompress(packed))
 
 
 def begin_run(database: sqlite3.Connection, clock: ClockReading) -> Microseconds:

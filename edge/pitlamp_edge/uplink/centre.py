@@ -1,4 +1,4 @@
-"""The edge's side of the sync protocol: enrol, get a token, send a batch."""
+"""The edge's side of the sync protocol: enrol, get a token, send batches, take orders."""
 
 import ssl
 import time
@@ -13,11 +13,21 @@ from pydantic import BaseModel, ValidationError
 
 from pitlamp import batch, sync
 from pitlamp.errors import PitlampError
+from pitlamp.orders import (
+    JOB_OUTCOME_PATH,
+    JOB_PART_PATH,
+    ORDERS_PATH,
+    Orders,
+    Outcome,
+    Received,
+    Standing,
+)
 from pitlamp_edge.clock import read_clocks
 from pitlamp_edge.uplink.identity import EnrolmentFile, token_digest
 from pitlamp_edge.uplink.settings import UplinkSettings
 
 _ASSERTION_SECONDS = 60
+_AS_JSON = {"Content-Type": "application/json"}
 _TIMEOUT = httpx2.Timeout(60, connect=15)
 
 _Answer = TypeVar("_Answer", bound=BaseModel)
@@ -57,23 +67,41 @@ class Centre:
         # Assertions are dated by the centre's clock: an edge that woke in 1970 must get in too.
         self._centre_is_ahead = 0.0
 
-    def send(self, payload: bytes) -> None:
+    def send(self, payload: bytes) -> sync.Acknowledgement:
         """Returns once the centre has committed this very batch."""
+        self._token()  # first, as it may take a while, and the clocks must be fresh
         headers = {
-            "Authorization": f"Bearer {self._token()}",
             "Content-Type": batch.MEDIA_TYPE,
             sync.CLOCK_HEADER: read_clocks().model_dump_json(),
         }
+        answer = self._call(sync.BATCHES_PATH, sync.Acknowledgement, payload, headers)
+        if answer.digest != batch.digest(payload):
+            raise UplinkError("the acknowledgement names another batch")
+        return answer
+
+    def orders(self, standing: Standing) -> Orders:
+        return self._call(ORDERS_PATH, Orders, standing.model_dump_json().encode(), _AS_JSON)
+
+    def send_job_part(self, job_id: int, number: int, payload: bytes) -> None:
+        path = JOB_PART_PATH.format(job_id=job_id, number=number)
+        self._call(path, Received, payload, {"Content-Type": batch.MEDIA_TYPE})
+
+    def report_outcome(self, job_id: int, outcome: Outcome) -> None:
+        content = outcome.model_dump_json(exclude_defaults=True).encode()
+        if len(content) > batch.MAX_BYTES:
+            content = Outcome(error="the result is too large to send").model_dump_json().encode()
+        self._call(JOB_OUTCOME_PATH.format(job_id=job_id), Received, content, _AS_JSON)
+
+    def _call(
+        self, path: str, answer: type[_Answer], content: bytes, headers: dict[str, str]
+    ) -> _Answer:
+        headers = headers | {"Authorization": f"Bearer {self._token()}"}
         try:
-            answer = self._post(
-                sync.BATCHES_PATH, sync.Acknowledgement, content=payload, headers=headers
-            )
+            return self._post(path, answer, content=content, headers=headers)
         except RefusedError as refusal:
             if refusal.status == httpx2.codes.UNAUTHORIZED:
                 self._renew_at = 0.0
             raise
-        if answer.digest != batch.digest(payload):
-            raise UplinkError("the acknowledgement names another batch")
 
     def _token(self) -> str:
         if time.monotonic() >= self._renew_at:

@@ -3,6 +3,7 @@
 import logging
 import sqlite3
 import threading
+from collections.abc import Callable
 from random import Random
 
 from pitlamp.errors import PitlampError
@@ -17,7 +18,15 @@ _IDLE_SECONDS = 1.0
 
 
 class Sender:
-    def __init__(self, name: str, outbox: Outbox, centre: Centre) -> None:
+    def __init__(
+        self,
+        name: str,
+        outbox: Outbox,
+        centre: Centre,
+        on_acknowledged: Callable[[bool], None] | None = None,
+    ) -> None:
+        """`on_acknowledged` is told whether the centre has orders."""
+        self._on_acknowledged = on_acknowledged
         self._name = name
         self._outbox = outbox
         self._centre = centre
@@ -53,11 +62,13 @@ class Sender:
         if sealed is None:
             return False
         try:
-            self._centre.send(sealed.payload)
+            answer = self._centre.send(sealed.payload)
         except RefusedError as refusal:
             self._deal_with(refusal, sealed)
         else:
             self._outbox.acknowledged(sealed)
+            if self._on_acknowledged:
+                self._on_acknowledged(answer.has_orders)
         return True
 
     def _deal_with(self, refusal: RefusedError, sealed: Sealed) -> None:

@@ -46,6 +46,12 @@ SELECT id, edge_id, state FROM inbox WHERE edge_id IN (SELECT id FROM scoped.edg
 CREATE VIEW scoped.archive_heads AS
 SELECT * FROM archive_heads WHERE edge_id IN (SELECT id FROM scoped.edges);
 
+CREATE VIEW scoped.configurations AS
+SELECT * FROM configurations WHERE edge_id IN (SELECT id FROM scoped.edges) WITH CHECK OPTION;
+
+CREATE VIEW scoped.jobs AS
+SELECT * FROM jobs WHERE edge_id IN (SELECT id FROM scoped.edges) WITH CHECK OPTION;
+
 CREATE VIEW scoped.assets AS
 SELECT * FROM assets WHERE edge_id IN (SELECT id FROM scoped.edges) WITH CHECK OPTION;
 

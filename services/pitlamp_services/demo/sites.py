@@ -60,7 +60,7 @@ def commission(db: Connection, site: DemoSite, data_dir: Path, centre_url: str) 
         raise PitlampError(f"the demo's edge was revoked; remove {folder} to enrol a new one")
 
     assets = [
-        {"unit": unit, "name": name, "profile": profile}
+        {"unit": unit, "name": name, "duty": name, "profile": profile}
         for unit, (name, profile) in site.assets.items()
     ]
     config = {

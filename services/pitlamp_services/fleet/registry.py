@@ -132,5 +132,18 @@ def edge_named(db: Connection, site: Site, name: str) -> Edge:
     raise PitlampError(f"{site.name} has no edge named {name!r}: see `pitlamp admin edge list`")
 
 
+def chosen_edge(db: Connection, site_name: str, name: str | None) -> Edge:
+    """The one of that name, or else the site's only one."""
+    site = site_named(db, site_name)
+    edges = [edge_named(db, site, name)] if name else edges_of(db, site)
+    if len(edges) != 1:
+        names = (
+            ", ".join(edge.name for edge in edges)
+            or "it has none yet; see `pitlamp admin edge add`"
+        )
+        raise PitlampError(f"say which edge of {site.name} with --edge: {names}")
+    return edges[0]
+
+
 def installation_id(db: Connection) -> str:
     return str(one_row(db, "SELECT id FROM installation").id)

@@ -23,7 +23,8 @@ def csv_chunks(
     with db.transaction(), db.cursor("export") as cursor:
         cursor.execute(
             """
-            SELECT time, sites.name AS site, assets.name AS asset, points.name, value, quality
+            SELECT time, sites.name AS site, assets.name AS asset, points.name,
+                value, text, quality
             FROM samples
             JOIN points ON points.id = point_id
             JOIN assets ON assets.id = asset_id
@@ -39,7 +40,18 @@ def csv_chunks(
         while rows := cursor.fetchmany(_ROWS_AT_A_TIME):
             yield csv_text(
                 [
-                    (to_iso(time), *map(text_cell, names), number_cell(value), Quality(q).label)
-                    for time, *names, value, q in rows
+                    (
+                        to_iso(time),
+                        *map(text_cell, names),
+                        _value_cell(value, text),
+                        Quality(q).label,
+                    )
+                    for time, *names, value, text, q in rows
                 ]
             )
+
+
+def _value_cell(value: float | None, text: str | None) -> str:
+    if text is None:
+        return number_cell(value)
+    return text_cell(text) if value is None else text

@@ -17,7 +17,7 @@ from pitlamp.times import YEAR_3000, to_datetime, to_iso
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection, connect, database_url, name_the_operator, one_row
 from pitlamp_services.fleet import registry
-from pitlamp_services.fleet.registry import Edge, Site
+from pitlamp_services.fleet.registry import Edge
 from pitlamp_services.historian.writing import write_samples
 from pitlamp_services.settings import DataDir, load_settings
 
@@ -64,7 +64,7 @@ def import_capture(
         db.transaction(),
     ):
         name_the_operator(db)
-        target = _edge_of(db, registry.site_named(db, site), edge)
+        target = registry.chosen_edge(db, site, edge)
         with closing(_decoded([*arguments, "--", capture])) as batches:
             added = _store(db, target, batches)
         if added:
@@ -72,15 +72,6 @@ def import_capture(
                 db, "capture.imported", target.site_id, capture=capture, samples=added
             )
     print(f"{added:,} samples imported" if added else "It is all there already; nothing changed")
-
-
-def _edge_of(db: Connection, site: Site, name: str | None) -> Edge:
-    edges = registry.edges_of(db, site)
-    if name:
-        return registry.edge_named(db, site, name)
-    if len(edges) > 1:
-        raise PitlampError(f"say which edge with --edge: {', '.join(edge.name for edge in edges)}")
-    return edges[0] if edges else registry.ensure_edge(db, site, "imports")
 
 
 def _decoded(arguments: list[str]) -> Generator[Batch, None, None]:

@@ -7,7 +7,8 @@ from enum import StrEnum
 from psycopg.rows import class_row
 from pydantic import BaseModel, Field
 
-from pitlamp.model import ONLINE, Quality
+from pitlamp.model import ONLINE, About, Quality
+from pitlamp.spreadsheet import number_cell
 from pitlamp_services.database import Connection
 
 CURRENT_FOR = "45 seconds"
@@ -25,6 +26,8 @@ class Asset(BaseModel):
     name: str
     site_id: int
     edge_id: int
+    duty: str
+    equipment: str = Field(description="The name of its profile.")
     state: AssetState = Field(description="`unknown` while the bus or the edge cannot be heard.")
     moved_at: datetime | None = Field(description="When the machine left for another site.")
 
@@ -32,20 +35,33 @@ class Asset(BaseModel):
 class Reading(BaseModel):
     time: datetime
     value: float | None
+    text: str | None = Field(
+        description="A string's value; or every digit of a number that `value` only comes close to."
+    )
     quality: str
 
 
-class Point(Reading):
+class Point(Reading, About):
     id: int
     asset_id: int
     name: str
-    unit: str
     time: datetime = Field(description="When it last changed, by the time of measurement.")
     quality: str = Field(description="`good` or `bad`; `offline` or `stale` if it may be outdated.")
+    is_retired: bool = Field(description="A change of profile has ended it. Its history stays.")
+
+    @property
+    def shown(self) -> str:
+        if self.text is not None or self.value is None:
+            return "no reading" if self.text is None else self.text
+        plain = number_cell(self.value)
+        rounded = plain if self.decimals is None else f"{self.value:.{self.decimals}f}"
+        return self.labels.get(plain, rounded)
 
 
 _ASSETS = f"""
     SELECT assets.id, assets.name, edges.site_id, assets.edge_id,
+        coalesce(online.about ->> 'duty', '') AS duty,
+        coalesce(online.about ->> 'equipment', '') AS equipment,
         CASE
             WHEN edges.current_at > now() - interval '{CURRENT_FOR}'
                 AND online.quality = {Quality.GOOD}
@@ -77,19 +93,22 @@ def points_of(db: Connection, assets: Sequence[Asset]) -> list[Point]:
     states = {asset.id: asset.state for asset in assets}
     rows = db.execute(
         """
-        SELECT points.id, asset_id, points.name, unit, time, value,
-            CASE WHEN time <= started_at THEN %s ELSE quality END AS quality
+        SELECT points.id, asset_id, points.name, about, time, value, text,
+            quality = %(stale)s AND value IS NULL AND text IS NULL AS is_retired,
+            CASE WHEN time <= started_at THEN %(stale)s ELSE quality END AS quality
         FROM points
         JOIN latest_samples ON point_id = points.id
         JOIN assets ON assets.id = asset_id
         JOIN edges ON edges.id = edge_id
-        WHERE asset_id = ANY(%s) ORDER BY points.id
+        WHERE asset_id = ANY(%(assets)s) ORDER BY points.id
         """,
-        [int(Quality.STALE), list(states)],
+        {"stale": int(Quality.STALE), "assets": list(states)},
     )
     return [
         Point(
-            **row._asdict() | {"quality": _quality_now(row.name, row.quality, states[row.asset_id])}
+            **row._asdict()
+            | row.about
+            | {"quality": _quality_now(row.name, row.quality, states[row.asset_id])}
         )
         for row in rows
     ]
@@ -106,7 +125,7 @@ def history(
 ) -> list[Reading]:
     rows = db.execute(
         """
-        SELECT time, value, quality FROM samples
+        SELECT time, value, text, quality FROM samples
         WHERE point_id = %s
             AND time >= coalesce(%s::timestamptz, '-infinity')
             AND time < coalesce(%s::timestamptz, 'infinity')
@@ -114,4 +133,4 @@ def history(
         """,
         [point_id, start, end, limit],
     )
-    return [Reading(time=time, value=value, quality=Quality(q).label) for time, value, q in rows]
+    return [Reading(**row._asdict() | {"quality": Quality(row.quality).label}) for row in rows]

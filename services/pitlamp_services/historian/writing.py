@@ -17,8 +17,9 @@ from pitlamp_services.database import Connection
 # PostgreSQL's binary COPY format: a header, rows of length-prefixed fields, and a trailer.
 _COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _COPY_TRAILER = b"\xff\xff"
-_ROW = struct.Struct(">h iq id ii ih")
-_ROW_WITHOUT_VALUE = struct.Struct(">h iq i ii ih")
+_PLAIN_ROW = struct.Struct(">h iq ii ih id i")
+_ROW_START = struct.Struct(">h iq ii ih")
+_NULL = struct.pack(">i", -1)
 _YEAR_2000 = 946_684_800 * SECOND
 
 _Names = tuple[str, str]
@@ -32,10 +33,7 @@ def write_samples(db: Connection, edge_id: int, all_series: Sequence[Series]) ->
     """Gives the number of samples that were not there before."""
     if not all_series:
         return 0
-    point_ids = _point_ids(db, edge_id, [(series.asset, series.point) for series in all_series])
-    by_point = {point_ids[series.asset, series.point]: series for series in all_series}
-    by_point = dict(sorted(by_point.items()))
-
+    by_point = _by_point(db, edge_id, all_series)
     rows = _binary_rows(by_point)
     try:
         with db.transaction():
@@ -45,6 +43,20 @@ def write_samples(db: Connection, edge_id: int, all_series: Sequence[Series]) ->
         added = _copy_only_new(db, rows)
     _update_latest(db, by_point)
     return added
+
+
+def stage(db: Connection, edge_id: int, all_series: Sequence[Series], table: str) -> None:
+    """Make the points, and write their samples into a table that is shaped like `samples`."""
+    if all_series:
+        by_point = _by_point(db, edge_id, all_series)
+        _copy(db, table, _binary_rows(by_point))
+        _update_latest(db, by_point)
+
+
+def _by_point(db: Connection, edge_id: int, all_series: Sequence[Series]) -> dict[int, Series]:
+    ids = _point_ids(db, edge_id, [(series.asset, series.point) for series in all_series])
+    by_point = {ids[series.asset, series.point]: series for series in all_series}
+    return dict(sorted(by_point.items()))
 
 
 def _point_ids(db: Connection, edge_id: int, names: list[_Names]) -> dict[_Names, int]:
@@ -98,17 +110,28 @@ def _columns(rows: Sequence[tuple[object, ...]]) -> list[list[object]]:
 def _binary_rows(by_point: dict[int, Series]) -> bytes:
     # Packed here because making a datetime for each row would cost more than the COPY itself.
     rows = [
-        _ROW_WITHOUT_VALUE.pack(4, 8, time - _YEAR_2000, -1, 4, point_id, 2, quality)
-        if value is None
-        else _ROW.pack(4, 8, time - _YEAR_2000, 8, value, 4, point_id, 2, quality)
+        _PLAIN_ROW.pack(5, 8, time - _YEAR_2000, 4, point_id, 2, quality, 8, value, -1)
+        if text is None and value is not None
+        else _ROW_START.pack(5, 8, time - _YEAR_2000, 4, point_id, 2, quality)
+        + _value_and_text(value, text)
         for point_id, series in by_point.items()
-        for time, value, quality in series.rows()
+        for time, value, quality, text in series.rows()
     ]
     return b"".join([_COPY_HEADER, *rows, _COPY_TRAILER])
 
 
+def _value_and_text(value: float | None, text: str | None) -> bytes:
+    fields = (
+        None if value is None else struct.pack(">d", value),
+        None if text is None else text.encode(),
+    )
+    return b"".join(
+        _NULL if field is None else struct.pack(">i", len(field)) + field for field in fields
+    )
+
+
 def _copy(db: Connection, table: str, rows: bytes) -> None:
-    statement = f"COPY {table} (time, value, point_id, quality) FROM STDIN (FORMAT binary)"
+    statement = f"COPY {table} (time, point_id, quality, value, text) FROM STDIN (FORMAT binary)"
     with db.cursor().copy(statement) as copy:
         copy.write(rows)
 
@@ -123,7 +146,8 @@ def _copy_only_new(db: Connection, rows: bytes) -> int:
         """
         SELECT points.name, time, samples.value AS stored, arriving.value AS arriving
         FROM arriving JOIN samples USING (point_id, time) JOIN points ON points.id = point_id
-        WHERE (arriving.value, arriving.quality) IS DISTINCT FROM (samples.value, samples.quality)
+        WHERE (arriving.value, arriving.quality, arriving.text)
+            IS DISTINCT FROM (samples.value, samples.quality, samples.text)
         LIMIT 1
         """
     ).fetchone()
@@ -138,17 +162,37 @@ def _copy_only_new(db: Connection, rows: bytes) -> int:
 
 def _update_latest(db: Connection, by_point: dict[int, Series]) -> None:
     newest = [
-        (point_id, to_datetime(sum(s.steps)), s.values[-1], int(s.qualities[-1]), s.unit)
+        (
+            point_id,
+            to_datetime(sum(s.steps)),
+            None if s.values[-1] is None else float(s.values[-1]),
+            int(s.qualities[-1]),
+            s.texts and s.texts[-1],
+        )
         for point_id, s in by_point.items()
     ]
     db.execute(
         """
-        INSERT INTO latest_samples (point_id, time, value, quality, unit)
+        INSERT INTO latest_samples AS latest (point_id, time, value, quality, text)
         SELECT * FROM unnest(%s::int[], %s::timestamptz[], %s::float8[], %s::int2[], %s::text[])
         ON CONFLICT (point_id) DO UPDATE
-        SET (time, value, quality, unit) =
-            (excluded.time, excluded.value, excluded.quality, excluded.unit)
-        WHERE excluded.time > latest_samples.time
+        SET (time, value, quality, text) =
+            (excluded.time, excluded.value, excluded.quality, excluded.text)
+        WHERE excluded.time > latest.time
         """,
         _columns(newest),
     )
+    described = [
+        (point_id, to_datetime(sum(s.steps)), s.about.model_dump_json(exclude_defaults=True))
+        for point_id, s in by_point.items()
+        if s.about
+    ]
+    if described:
+        db.execute(
+            """
+            UPDATE latest_samples SET (described_at, about) = (new.time, new.about)
+            FROM unnest(%s::int[], %s::timestamptz[], %s::jsonb[]) AS new (id, time, about)
+            WHERE point_id = new.id AND new.time > described_at
+            """,
+            _columns(described),
+        )

@@ -3,7 +3,6 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Request
-from fastapi.concurrency import run_in_threadpool
 from pydantic import ValidationError
 
 from pitlamp import batch, sync
@@ -11,35 +10,35 @@ from pitlamp.batch import Batch, ClockReading
 from pitlamp.errors import first_problem
 from pitlamp.sync import Acknowledgement, BatchRefusal
 from pitlamp_services.access.policy import edges_only
+from pitlamp_services.commissioning import jobs
 from pitlamp_services.ingest import inbox
 from pitlamp_services.refusals import RefusalError
-from pitlamp_services.web.dependencies import Unscoped
+from pitlamp_services.web.dependencies import FILE_BODY, RawBody, Unscoped
 
 router = APIRouter(tags=["sync"])
 
-_BODY = {"required": True, "content": {batch.MEDIA_TYPE: {"schema": {"format": "binary"}}}}
 
-
-@router.post(sync.BATCHES_PATH, openapi_extra={"requestBody": _BODY})
+@router.post(sync.BATCHES_PATH, openapi_extra=FILE_BODY)
 @edges_only
-async def deliver_batch(
+def deliver_batch(
     request: Request,
     pool: Unscoped,
+    payload: RawBody,
     clock: Annotated[str | None, Header(alias=sync.CLOCK_HEADER)] = None,
 ) -> Acknowledgement:
     """Answers only once the batch is committed. Sending it again changes nothing."""
-    payload = await request.body()
-
-    def commit() -> Acknowledgement:
-        content = _decode(payload)
-        with pool.connection() as db:
-            inbox_id = inbox.receive(db, request.state.edge_id, payload, content, _sent_at(clock))
+    content, edge_id = _decode(payload), request.state.edge_id
+    with pool.connection() as db:
+        inbox_id = inbox.receive(db, edge_id, payload, content, _sent_at(clock))
         if inbox_id is not None:
             request.app.state.waker.wake(inbox_id)
-        digest = batch.digest(payload)
-        return Acknowledgement(epoch=content.epoch, sequence=content.sequence, digest=digest)
-
-    return await run_in_threadpool(commit)
+        has_orders = jobs.has_orders(db, edge_id)
+    return Acknowledgement(
+        epoch=content.epoch,
+        sequence=content.sequence,
+        digest=batch.digest(payload),
+        has_orders=has_orders,
+    )
 
 
 def _decode(payload: bytes) -> Batch:

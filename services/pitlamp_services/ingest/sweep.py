@@ -7,6 +7,7 @@ import time
 import psycopg
 
 from pitlamp_services import tokens
+from pitlamp_services.commissioning import replacing
 from pitlamp_services.database import Connection, Pool
 from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.storing import store
@@ -23,6 +24,8 @@ def sweep_until(stop: threading.Event, pool: Pool, every_seconds: float) -> None
         try:
             with pool.connection() as db:
                 while not stop.is_set() and sweep_one(db, older_than=every_seconds):
+                    pass
+                while not stop.is_set() and replacing.apply_next(db):
                     pass
                 if time.monotonic() >= next_tidy:
                     inbox.forget_old_receipts(db)

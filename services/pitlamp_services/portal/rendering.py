@@ -7,10 +7,6 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 
-def _number(value: float | None) -> str:
-    return "no reading" if value is None else f"{value:.12g}"
-
-
 def _moment(moment: datetime) -> str:
     return f"{moment.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
 
@@ -22,7 +18,7 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters |= {"number": _number, "moment": _moment}
+_templates.filters |= {"moment": _moment}
 
 
 def render(template: str, **values: object) -> str:

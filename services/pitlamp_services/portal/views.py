@@ -5,7 +5,6 @@ from itertools import groupby
 from typing import NamedTuple
 
 from pitlamp.model import BUS_PREFIX, ONLINE, WRITE_PREFIX
-from pitlamp.tables import is_unmapped_name
 from pitlamp_services.access.policy import Feature
 from pitlamp_services.access.visit import features_of
 from pitlamp_services.database import Connection
@@ -19,7 +18,7 @@ from pitlamp_services.tiers import catalogue, subscriptions
 class AssetView(NamedTuple):
     asset: Asset
     points: list[Point]
-    """Those with a unit first, then other named ones, then raw registers, then diagnosis."""
+    """In the profile's order, then raw registers, then diagnosis."""
 
 
 class SiteView(NamedTuple):
@@ -50,22 +49,19 @@ def site_view(db: Connection, site: Site) -> SiteView:
 
 
 def asset_views(db: Connection, assets: list[Asset]) -> list[AssetView]:
-    points = [point for point in readings.points_of(db, assets) if point.name != ONLINE]
-    points.sort(
-        key=lambda p: (
-            p.asset_id,
-            _is_of_the_bus(p),
-            not p.unit,
-            is_unmapped_name(p.name),
-            _natural_order(p.name),
-        )
-    )
+    points = [
+        point
+        for point in readings.points_of(db, assets)
+        if point.name != ONLINE and not point.is_retired
+    ]
+    points.sort(key=lambda point: (point.asset_id, _order_of(point)))
     by_asset = {asset_id: list(group) for asset_id, group in groupby(points, lambda p: p.asset_id)}
     return [AssetView(asset, by_asset.get(asset.id, [])) for asset in assets]
 
 
-def _is_of_the_bus(point: Point) -> bool:
-    return point.name.startswith((BUS_PREFIX, WRITE_PREFIX))
+def _order_of(point: Point) -> tuple[bool, bool, int, str]:
+    is_of_the_bus = point.name.startswith((BUS_PREFIX, WRITE_PREFIX))
+    return is_of_the_bus, point.position is None, point.position or 0, _natural_order(point.name)
 
 
 def _natural_order(name: str) -> str:

@@ -7,6 +7,8 @@ from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
 from pitlamp_services.access.gate import check_route_table, gate
 from pitlamp_services.audit import routes as audit
+from pitlamp_services.commissioning import routes as commissioning
+from pitlamp_services.commissioning import sync_routes as orders
 from pitlamp_services.database import Pool
 from pitlamp_services.fleet import routes as fleet
 from pitlamp_services.fleet import sync_routes
@@ -29,7 +31,9 @@ _CAPABILITIES = (
     fleet,
     tiers,
     historian,
+    commissioning,
     audit,
+    orders,
     sync_routes,
     ingest,
     portal,

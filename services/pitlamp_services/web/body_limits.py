@@ -1,13 +1,22 @@
 """Refuses a request body that is too large, before it has been read."""
 
+import re
+
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from pitlamp import batch, sync
+from pitlamp import batch, documents, sync
+from pitlamp.maps import sheets
 from pitlamp_services.refusals import RefusalError
 
-_USUAL_LIMIT = (64 * 2**10, "request_too_large")
-_LIMITS = {sync.BATCHES_PATH: (batch.MAX_BYTES, sync.BatchRefusal.OVERSIZED.value)}
+_TOO_LARGE = "request_too_large"
+_LIMITS = [
+    (re.compile(sync.BATCHES_PATH), batch.MAX_BYTES, sync.BatchRefusal.OVERSIZED.value),
+    (re.compile(r"/sync/v1/jobs/.*"), batch.MAX_BYTES, _TOO_LARGE),
+    (re.compile(r"/api/v1/maps/preview"), sheets.MAX_BYTES, _TOO_LARGE),
+    (re.compile(r"/api/v1/edges/\d+/configuration"), documents.MAX_BYTES, _TOO_LARGE),
+    (re.compile(".*", re.DOTALL), 64 * 2**10, _TOO_LARGE),
+]
 
 
 class BodyLimits:
@@ -19,7 +28,9 @@ class BodyLimits:
             await self._app(scope, receive, send)
             return
 
-        limit, code = _LIMITS.get(scope["path"], _USUAL_LIMIT)
+        limit, code = next(
+            (size, code) for path, size, code in _LIMITS if path.fullmatch(scope["path"])
+        )
         declared = int(Headers(scope=scope).get("content-length", 0))
         received = 0
 

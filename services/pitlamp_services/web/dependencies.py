@@ -30,6 +30,19 @@ async def _base_url(request: Request) -> str:
     return str(request.app.state.settings.public_url or request.base_url).rstrip("/")
 
 
+async def _raw_body(request: Request) -> bytes:
+    return await request.body()
+
+
+RawBody = Annotated[bytes, Depends(_raw_body)]
+"""Unlike JSON, it is read only once the gate has let the request in."""
+FILE_BODY = {
+    "requestBody": {
+        "required": True,
+        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+    }
+}
+
 SignedIn = Annotated[Visit, Depends(_visit)]
 Ongoing = Annotated[Admission, Depends(_admission)]
 

@@ -5,8 +5,12 @@ from fastapi import Depends, FastAPI
 from fastapi.routing import iter_route_contexts
 from fastapi.testclient import TestClient
 
+from pitlamp.orders import DecodeAgain
+from pitlamp.profiles.assets import SiteConfig
 from pitlamp_services.access.gate import check_route_table, gate
 from pitlamp_services.access.policy import EVERY_ROLE, allow
+from pitlamp_services.commissioning import configurations, jobs
+from pitlamp_services.database import name_the_operator
 from pitlamp_services.identity import devices, users
 from pitlamp_services.settings import Settings
 from pitlamp_services.web.app import create_app
@@ -34,8 +38,23 @@ OPEN = {
     "POST /sync/v1/enrol",
     "POST /sync/v1/token",
 }
+FOR_EDGES = {
+    "POST /sync/v1/batches",
+    "POST /sync/v1/orders",
+    "POST /sync/v1/jobs/{job_id}/parts/{number}",
+    "POST /sync/v1/jobs/{job_id}/outcome",
+}
 GUARDED = {
-    "POST /sync/v1/batches": (set(), None),
+    **dict.fromkeys(FOR_EDGES, (set(), None)),
+    "GET /maps": (STAFF, None),
+    "POST /api/v1/maps/preview": (STAFF, None),
+    "GET /api/v1/edges/{edge_id}/configuration": (STAFF, None),
+    "PUT /api/v1/edges/{edge_id}/configuration": (STAFF, None),
+    "GET /api/v1/edges/{edge_id}/configuration/history": (STAFF, None),
+    "GET /api/v1/edges/{edge_id}/configuration/diff": (STAFF, None),
+    "POST /api/v1/edges/{edge_id}/configuration/rollback": (STAFF, None),
+    "GET /api/v1/edges/{edge_id}/jobs": (STAFF, None),
+    "POST /api/v1/edges/{edge_id}/jobs": (STAFF, None),
     "GET /": (ALL, None),
     "GET /live": (ALL, None),
     "GET /assets/{asset_id}": (ALL, "Standard"),
@@ -95,6 +114,10 @@ class World:
         days = {} if tier else {"first_day": -400, "last_day": -5}
         self.site = stocked_site(db, "Coal Ltd", "Pit", tier or "Full", **days)
         self._db, self._colleague = db, people.invite()[0]
+        with db.transaction():
+            name_the_operator(db)
+            configurations.push(db, self.site.edge_id, SiteConfig(version=1), "")
+            self._job = jobs.add(db, self.site.edge_id, DecodeAgain())
 
     def attempt(self, person, route):
         """The status, and the body or a stream's first event."""
@@ -102,6 +125,8 @@ class World:
         ids = self.site._asdict() | {
             "subscription_id": subscribe(self._db, self.site.site_id, "Basic", -900, -800),
             "tier_id": 1,
+            "job_id": self._job.id,
+            "number": 0,
             "user_id": self._colleague.id,
             "device_id": self._colleague.device_id,
         }
@@ -165,7 +190,7 @@ def test_without_both_steps_every_route_is_shut(db, http, people, edge, caller):
             db.execute("UPDATE sessions SET expires_at = now()")
 
     admitted = world.admitted_to(person)
-    assert admitted == ({"POST /sync/v1/batches"} if caller == "edge" else set())
+    assert admitted == (FOR_EDGES if caller == "edge" else set())
     assert {world.answers[route][0] for route in set(TO_TRY) - admitted} == {401}
 
 
@@ -189,7 +214,7 @@ def test_another_customer_or_an_unassigned_engineer_finds_nothing(db, people, ro
     own_site = stocked_site(db, "Gravel Ltd", "Quarry").site_id
     outsider = people.signed_in(role, "Gravel Ltd", [own_site] if role in ENGINEER else [])
 
-    theirs = {route for route in TO_TRY if "{" in route and "{tier_id}" not in route}
+    theirs = {route for route in TO_TRY if "{" in route and "{tier_id}" not in route} - FOR_EDGES
     assert world.admitted_to(outsider) == allowed(role) - theirs
     assert {world.answers[route][0] for route in theirs} == {404}
     assert "Quarry pump" in world.answers["GET /live"][1]

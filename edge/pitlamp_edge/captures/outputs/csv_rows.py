@@ -40,4 +40,5 @@ class CsvRows:
             yield *start, *address_and_count(request), values, transaction.exception, bus
             return
         for point, value in self._naming.points_in(transaction):
-            yield *start, text_cell(point.name), value, text_cell(point.unit), bus
+            cell = text_cell(value) if isinstance(value, str) else value
+            yield *start, text_cell(point.name), cell, text_cell(point.unit), bus

@@ -1,9 +1,10 @@
 """A JSON object a transaction."""
 
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import TYPE_CHECKING
 
-from orjson import dumps
+from orjson import Fragment, dumps
 
 from pitlamp.times import SECOND
 from pitlamp_edge.captures.capture import Clock
@@ -79,7 +80,9 @@ class JsonLines:
             fields["bus"], fields["master"] = link.bus, link.master or None
         if self._naming:
             named = self._naming.points_in(transaction)
-            fields["points"] = {
-                p.name: None if value is None else float(value) for p, value in named
-            }
+            fields["points"] = {point.name: _exactly(value) for point, value in named}
         return fields
+
+
+def _exactly(value: Decimal | str | None) -> Fragment | str | None:
+    return Fragment(f"{value:f}") if isinstance(value, Decimal) else value

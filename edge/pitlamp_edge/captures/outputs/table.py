@@ -43,10 +43,7 @@ class Table:
         if transaction.request.span is None:
             return " -> ".join(data or "-" for data in data_of(transaction))
         if named := self._naming and self._naming.points_in(transaction):
-            texts = (
-                (point, "no reading" if value is None else f"{value:f}") for point, value in named
-            )
-            return "; ".join(f"{point.name} {text} {point.unit}".rstrip() for point, text in texts)
+            return "; ".join(f"{point.name} {point.shown(value)}" for point, value in named)
         return " ".join(map(str, values_of(transaction)))
 
     def _line(self, time: str, *cells: object) -> bytes:

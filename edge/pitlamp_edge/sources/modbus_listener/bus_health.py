@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pitlamp.model import BUS_PREFIX, WRITE_PREFIX, Sample
+from pitlamp.model import BUS_PREFIX, WRITE_PREFIX, About, Sample
 from pitlamp.times import SECOND, Microseconds
 from pitlamp_edge.diagnosis.findings import Finding, Kind, findings_of
 from pitlamp_edge.diagnosis.statistics import BusStatistics, UnitStatistics
@@ -42,6 +42,9 @@ class BusHealth:
         )
         return [Sample(asset, WRITE_PREFIX + write.point, time, write.value) for write in confirmed]
 
+    def reconfigure(self, settings: ListenerSettings) -> None:
+        self._settings = settings
+
     def restart(self) -> None:
         self._statistics, self._began = BusStatistics(), None
 
@@ -65,7 +68,13 @@ class BusHealth:
 
         time = self._timeline.stamp(now)
         samples = [
-            Sample(asset, BUS_PREFIX + name, time, value, unit=unit_name)
+            Sample(
+                asset,
+                BUS_PREFIX + name,
+                time,
+                value,
+                about=self._first_about(asset, name, unit_name),
+            )
             for asset, of_asset in figures.items()
             for name, value, unit_name in of_asset
             if self._logged.get((asset, BUS_PREFIX + name)) != value
@@ -73,6 +82,11 @@ class BusHealth:
         self._logged |= {(sample.asset, sample.point): sample.value or 0 for sample in samples}
         self._statistics, self._began = BusStatistics(), now
         return samples
+
+    def _first_about(self, asset: str, figure: str, unit: str) -> About | None:
+        return (
+            About(unit=unit) if unit and (asset, BUS_PREFIX + figure) not in self._logged else None
+        )
 
     def _of_the_bus(
         self, bus: BusStatistics, seconds: float, capacity: float | None

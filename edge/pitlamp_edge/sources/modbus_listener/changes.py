@@ -1,14 +1,25 @@
-"""Turns blocks of registers into samples, for the values that have changed."""
+"""Turns blocks of registers into samples, for the values that are worth logging."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache, partial
 
-from pitlamp.model import Quality, Sample
-from pitlamp.profiles import Point, Profile
+from pitlamp.model import About, Quality, Sample
+from pitlamp.profiles.layout import lay_out
+from pitlamp.profiles.point import Point, Value
+from pitlamp.profiles.profile import Profile
 from pitlamp.tables import Table
-from pitlamp.times import Microseconds
+from pitlamp.times import SECOND, Microseconds
 from pitlamp_edge.protocols.modbus.messages import Block
-from pitlamp_edge.sources.modbus_listener.layout import lay_out
+
+
+@dataclass(slots=True)
+class _Logged:
+    value: Value
+    time: Microseconds
+    registers: tuple[int, ...] | None = None
+    """The last that were seen. While they stay the same, nothing needs decoding."""
 
 
 class ChangeLog:
@@ -16,20 +27,23 @@ class ChangeLog:
 
     def __init__(self, asset: str, profile: Profile | None) -> None:
         self._asset = asset
-        self._layout = lru_cache(maxsize=256)(partial(lay_out, profile.points if profile else []))
-        self._unmapped: dict[str, int] = {}
-        self._registers: dict[str, tuple[int, ...]] = {}
-        self._logged: dict[str, Decimal | None] = {}
+        self._points = profile.all_points if profile else []
+        self._abouts = profile.abouts if profile else {}
+        self._boards = {point.board for point in self._points if point.board}
+        # Boards first: whether one is online decides what its inputs in the same reply are worth.
+        boards_first = sorted(self._points, key=lambda point: point.name not in self._boards)
+        self._layout = lru_cache(maxsize=256)(partial(lay_out, boards_first))
+        self._unmapped: dict[str, int | None] = {}
+        self._logged: dict[str, _Logged] = {}
 
     def changes(self, block: Block, time: Microseconds) -> list[Sample]:
         layout = self._layout(block.table, block.address, len(block.values))
         samples = []
-
         for point, span in layout.mapped:
-            registers = block.values[span]
-            if self._registers.get(point.name) != registers:
-                self._registers[point.name] = registers
-                samples += self._if_past_deadband(point, point.value_of(registers), time)
+            if not (point.board and self._is_offline(point.board)):
+                samples += self._read(point, block.values[span], time)
+            else:
+                samples += self._lose([point], time)
 
         for name, offset in layout.unmapped:
             value = block.values[offset]
@@ -41,28 +55,67 @@ class ChangeLog:
     def unreadable(self, table: Table, first: int, count: int, time: Microseconds) -> list[Sample]:
         """End the values that were logged for a block which the unit no longer gives."""
         layout = self._layout(table, first, count)
-        samples = []
-        for point, _ in layout.mapped:
-            if self._registers.pop(point.name, None) is not None:
-                samples += self._if_past_deadband(point, None, time)
+        samples = self._lose(
+            (point for point, _ in layout.mapped if point.name in self._logged), time
+        )
         for name, _ in layout.unmapped:
-            if self._unmapped.pop(name, None) is not None:
+            if self._unmapped.get(name) is not None:
+                self._unmapped[name] = None
                 samples.append(Sample(self._asset, name, time, None, Quality.BAD))
         return samples
 
-    def _if_past_deadband(
-        self, point: Point, value: Decimal | None, time: Microseconds
-    ) -> list[Sample]:
-        if point.name in self._logged and _is_near(value, self._logged[point.name], point.deadband):
+    def end(self, time: Microseconds) -> list[Sample]:
+        """This log is being replaced, so none of its values holds any longer."""
+        return [
+            Sample(self._asset, name, time, None, Quality.STALE)
+            for name in (*self._logged, *self._unmapped)
+        ]
+
+    def _read(self, point: Point, registers: tuple[int, ...], time: Microseconds) -> list[Sample]:
+        last = self._logged.get(point.name)
+        is_due = (
+            last is None
+            or point.log == "every_sample"
+            or (point.heartbeat is not None and time - last.time >= point.heartbeat * SECOND)
+        )
+        if last and not is_due and last.registers == registers:
             return []
-        self._logged[point.name] = value
-        if value is None:
-            return [Sample(self._asset, point.name, time, None, Quality.BAD, point.unit)]
-        # Adding zero turns the -0.0 of a negative scale into 0.0.
-        return [Sample(self._asset, point.name, time, float(value) + 0.0, unit=point.unit)]
+        value = point.value_of(registers)
+        if last and not is_due and not point.is_news(value, last.value):
+            last.registers = registers
+            return []
+
+        samples = [self._log(point, value, time, registers)]
+        if point.name in self._boards and self._is_offline(point.name):
+            inputs = (each for each in self._points if each.board == point.name)
+            samples += self._lose((each for each in inputs if each.name in self._logged), time)
+        return samples
+
+    def _is_offline(self, board: str) -> bool:
+        return board in self._logged and not self._logged[board].value
+
+    def _lose(self, points: Iterable[Point], time: Microseconds) -> list[Sample]:
+        samples = []
+        for point in points:
+            last = self._logged.get(point.name)
+            if last is None or last.value is not None:
+                samples.append(self._log(point, None, time, None))
+        return samples
+
+    def _log(
+        self, point: Point, value: Value, time: Microseconds, registers: tuple[int, ...] | None
+    ) -> Sample:
+        about = None if point.name in self._logged else self._abouts[point.name]
+        self._logged[point.name] = _Logged(value, time, registers)
+        return _sample(self._asset, point.name, time, value, about)
 
 
-def _is_near(value: Decimal | None, logged: Decimal | None, deadband: Decimal) -> bool:
-    if value is None or logged is None:
-        return value is logged
-    return abs(value - logged) <= deadband
+def _sample(
+    asset: str, point: str, time: Microseconds, value: Value, about: About | None
+) -> Sample:
+    if not isinstance(value, Decimal):
+        quality = Quality.BAD if value is None else Quality.GOOD
+        return Sample(asset, point, time, None, quality, value, about)
+    number = float(value) + 0.0  # which turns the -0.0 of a negative scale into 0.0
+    exact = None if Decimal(repr(number)) == value else f"{value:f}"
+    return Sample(asset, point, time, number, Quality.GOOD, exact, about)

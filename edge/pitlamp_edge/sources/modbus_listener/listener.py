@@ -32,12 +32,17 @@ class Listener:
         raw: Backlog | None = None,
     ) -> None:
         self._settings = settings
+        self._wanted = settings
         self._intake = intake
         self._raw = raw
         self._decoder = Decoder(round(settings.reply_timeout * SECOND))
         self._sampling = Sampling(settings, timeline)
         self._has_opened = False
         self._last_trouble = ""
+
+    def reconfigure(self, settings: ListenerSettings) -> None:
+        """From any thread. It takes hold between two reads; port and decoder do not notice."""
+        self._wanted = settings
 
     def run(self, stop: threading.Event, *, reopen: bool = True) -> None:
         while not stop.is_set():
@@ -71,6 +76,9 @@ class Listener:
 
     def _record(self, events: list[Event], port: Port) -> None:
         now: Microseconds = port.now()
+        if self._wanted is not self._settings:
+            self._settings = self._wanted
+            self._intake.put(self._sampling.reconfigure(self._settings, now))
         if self._intake.is_full:
             # Drop whole transactions, before the change log sees them, and say so in the data.
             self._intake.put(self._sampling.recorder.interrupted(now))

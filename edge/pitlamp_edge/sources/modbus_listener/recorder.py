@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from pitlamp.model import ONLINE, Quality, Sample
+from pitlamp.model import ONLINE, About, Quality, Sample
 from pitlamp.times import SECOND, Microseconds
 from pitlamp_edge.protocols.modbus.messages import Request, Span, Status, Transaction
 from pitlamp_edge.sources.modbus_listener.changes import ChangeLog
@@ -33,6 +33,8 @@ class Recorder:
         self._settings = settings
         self._timeline = timeline
         self._units: dict[int, _Unit] = {}
+        self._abouts: dict[str, About] = {}
+        """Those that are still to be sent."""
         self._states: dict[str, _State] = {}
 
     def listening(self, now: Microseconds) -> list[Sample]:
@@ -44,6 +46,16 @@ class Recorder:
     def interrupted(self, now: Microseconds) -> list[Sample]:
         """The port may be well, but nothing is being recorded."""
         return self._set_state(self._settings.name, _UNKNOWN, now) + self._forget_units(now)
+
+    def reconfigure(self, settings: ListenerSettings, now: Microseconds) -> list[Sample]:
+        """Units whose description has changed start afresh. The others do not notice."""
+        old, self._settings, samples = self._settings, settings, []
+        for address in [each for each in self._units if old.asset(each) != settings.asset(each)]:
+            unit = self._units.pop(address)
+            samples += unit.values.end(self._timeline.stamp(now))
+            samples += self._set_state(unit.name, _UNKNOWN, now)
+            self._abouts.pop(unit.name, None)
+        return samples
 
     def tick(self, now: Microseconds) -> list[Sample]:
         """Nothing is known of a unit that the master has stopped asking."""
@@ -93,8 +105,11 @@ class Recorder:
     def _unit(self, address: int) -> _Unit:
         if address not in self._units:
             name = self._settings.asset_name(address)
-            profile = self._settings.asset(address).profile
-            self._units[address] = _Unit(name, ChangeLog(name, profile))
+            asset = self._settings.asset(address)
+            self._units[address] = _Unit(name, ChangeLog(name, asset.profile))
+            self._abouts[name] = About(
+                source=self._settings.name, duty=asset.duty, equipment=asset.profile_name
+            )
         return self._units[address]
 
     def _forget_units(self, now: Microseconds) -> list[Sample]:
@@ -108,4 +123,12 @@ class Recorder:
         if self._states.get(asset, _UNKNOWN) == state:
             return []
         self._states[asset] = state
-        return [Sample(asset, ONLINE, self._timeline.stamp(time), *state)]
+        return [
+            Sample(
+                asset,
+                ONLINE,
+                self._timeline.stamp(time),
+                *state,
+                about=self._abouts.pop(asset, None),
+            )
+        ]

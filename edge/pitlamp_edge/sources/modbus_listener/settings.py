@@ -1,26 +1,26 @@
 """A listening source, as the edge's file describes it."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
-from pitlamp.documents import Integer, Section, refuse_repeats
+from pitlamp.documents import refuse_repeats
 from pitlamp.model import Name
-from pitlamp_edge.files import ProfileReference
+from pitlamp.profiles.assets import Asset, Equipment, find_profile
 from pitlamp_edge.ports.settings import PortSettings
 
 
-class AssetSettings(Section):
-    unit: Annotated[Integer, Field(ge=0, le=255)]
-    name: Name | None = None
-    profile: ProfileReference | None = None
+def _looked_up(asset: object, info: ValidationInfo) -> Equipment:
+    if isinstance(asset, Equipment):
+        return asset
+    return Equipment.of(Asset.model_validate(asset), lambda name: find_profile(name, info.context))
 
 
 class ListenerSettings(PortSettings):
     kind: Literal["modbus_listener"] = "modbus_listener"
     name: Name = "bus"
     asset_prefix: Annotated[str, Field(pattern=r"^[\w .-]{0,60}$")] = ""
-    assets: list[AssetSettings] = Field(default_factory=list)
+    assets: list[Annotated[Equipment, BeforeValidator(_looked_up)]] = Field(default_factory=list)
     reply_timeout: Annotated[float, Field(gt=0, le=600)] = 5
     offline_after: Annotated[int, Field(ge=1)] = 3
     stale_after: Annotated[float, Field(gt=0, le=7 * 86400)] = 60
@@ -28,13 +28,16 @@ class ListenerSettings(PortSettings):
 
     @field_validator("assets")
     @classmethod
-    def _units_differ(cls, assets: list[AssetSettings]) -> list[AssetSettings]:
+    def _units_differ(cls, assets: list[Equipment]) -> list[Equipment]:
         refuse_repeats("unit", [asset.unit for asset in assets])
         return assets
 
-    def asset(self, unit: int) -> AssetSettings:
+    def with_assets(self, assets: list[Equipment]) -> Self:
+        return self.model_copy(update={"assets": self._units_differ(assets)})
+
+    def asset(self, unit: int) -> Equipment:
         listed = (asset for asset in self.assets if asset.unit == unit)
-        return next(listed, None) or AssetSettings(unit=unit)
+        return next(listed, None) or Equipment(unit=unit)
 
     def asset_name(self, unit: int) -> str:
         return self.asset(unit).name or f"{self.asset_prefix}unit-{unit}"

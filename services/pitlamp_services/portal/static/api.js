@@ -2,10 +2,11 @@
 
 export async function call(method, path, body) {
   const csrfToken = document.querySelector("meta[name=csrf-token]")?.content ?? "";
+  const isFile = body instanceof Blob;
   const response = await fetch(`/api/v1${path}`, {
     method,
-    headers: { "Content-Type": "application/json", "X-CSRF-Token": csrfToken },
-    body: JSON.stringify(body),
+    headers: { "Content-Type": isFile ? "application/octet-stream" : "application/json", "X-CSRF-Token": csrfToken },
+    body: isFile ? body : JSON.stringify(body),
   }).catch(() => {
     throw new Error("the server cannot be reached; check the connection and try again");
   });

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pitlamp.profiles import Point
+from pitlamp.profiles.point import Point
 from pitlamp.tables import Table
 
 

@@ -1,0 +1,224 @@
+"""Which column holds what."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from enum import StrEnum
+from typing import NamedTuple
+
+from pitlamp.errors import PitlampError
+from pitlamp.maps import addresses, cells
+
+
+class Role(StrEnum):
+    ADDRESS = "address"
+    NAME = "name"
+    TABLE = "table"
+    FUNCTION = "function"
+    TYPE = "type"
+    SCALE = "scale"
+    MULTIPLIER = "multiplier"
+    DIVISOR = "divisor"
+    DECIMALS = "decimals"
+    OFFSET = "offset"
+    UNIT = "unit"
+    COUNT = "count"
+    BIT = "bit"
+    ORDER = "order"
+    ACCESS = "access"
+    LABELS = "labels"
+    DESCRIPTION = "description"
+
+
+_REGISTER = (
+    r"(modbus |mb |start(ing)? |plc |pdu |protocol |wire |hex |dec(imal)? |holding |input )*"
+)
+# The first pattern that fits a heading gives its role; of two columns, the earlier pattern wins.
+_SYNONYMS = [
+    (
+        Role.FUNCTION,
+        r"(modbus |read )?(function( codes?)?|func( code)?|fc|funktion(scode)?|code fonction)",
+    ),
+    (
+        Role.TABLE,
+        r"table|tabelle|(modbus |register |reg |object |memory )(type|table|area)"
+        r"|registert[iy]pe?|area",
+    ),
+    (
+        Role.COUNT,
+        r"(register |word )?(count|length|len|size|quantity|qty)"
+        r"|(no|number|num) of (reg\w*|words)|words|registers|regs|anzahl( register)?|lange",
+    ),
+    (
+        Role.ADDRESS,
+        rf"{_REGISTER}(reg(ister)? ?)?(ad+res+e?|addr|adr|direccion|indirizzo)"
+        r"( (hex|dec(imal)?|dez|offset))?|地址|寄存器地址|адрес",
+    ),
+    (
+        Role.ADDRESS,
+        rf"{_REGISTER}(reg(ister|istre|istro)?|coil)"
+        r"( ?(no|nr|number|num|nummer|id|index|offset|hex|dec(imal)?))?|modbus",
+    ),
+    (
+        Role.NAME,
+        r"((point|tag|signal|parameter|variable|register|field|object|data) ?)?name"
+        r"|nom(bre|e)?|名称|имя",
+    ),
+    (
+        Role.NAME,
+        r"(object )?designation|tag|label|parameter|signal|variable|point|item"
+        r"|measurement|measurand|bezeichnung|data ?point",
+    ),
+    (Role.TYPE, r"(data ?|value ?)(type|format)|datentyp|type de donnees?|数据类型"),
+    (Role.TYPE, r"type?|format|tipo|类型|тип"),
+    (Role.DIVISOR, r"divisor|divider|divided? by|denominator|teiler|diviseur"),
+    (
+        Role.MULTIPLIER,
+        r"multiplier|multiply( by)?|mult|resolution|precision|lsb|multiplikator|auflosung",
+    ),
+    (
+        Role.SCALE,
+        r"scal(e|ing)( ?factor)?|factor|faktor|gain|sf|coefficient"
+        r"|skalierung(sfaktor)?|facteur|echelle|ratio|系数",
+    ),
+    (Role.DECIMALS, r"decimals?( places| points?)?|dp|nachkommastellen"),
+    (Role.OFFSET, r"(value )?offset"),
+    (
+        Role.UNIT,
+        r"(eng(ineering)? )?units?( of measure(ment)?)?|uom|einheit|unite|unidad|unita|单位",
+    ),
+    (Role.BIT, r"bits?( (no|number|position|offset))?"),
+    (Role.ORDER, r"(byte |word )?order|endian(ness)?"),
+    (Role.ACCESS, r"access( type| mode)?|r w|rw|read write|write read|permissions?|zugriff|acces"),
+    (Role.LABELS, r"labels|enum(eration)?s?|states|coding|values"),
+    (
+        Role.DESCRIPTION,
+        r"desc(ription|ripcion|rizione)?|beschreibung|comments?|notes?|remarks?|meaning|描述",
+    ),
+]
+
+
+class Columns(NamedTuple):
+    places: dict[Role, int]
+    headings: dict[Role, str]
+
+    def cell(self, row: Sequence[str], role: Role) -> str:
+        place = self.places.get(role, len(row))
+        return row[place] if place < len(row) else ""
+
+
+def is_header(row: Sequence[str], named: Mapping[str, str]) -> bool:
+    if any(addresses.parse(cell) for cell in row if cell[:1].isdigit()):
+        return False
+    roles = {match[1] for match in map(_match, row) if match}
+    has_address = bool(roles & {Role.ADDRESS, Role.OFFSET}) or named.get(
+        "address", "\0"
+    ).casefold() in map(str.casefold, row)
+    return (has_address and sum(map(bool, row)) > 1 and (len(roles) > 1 or bool(named))) or (
+        bool(named) and len(roles) > 1
+    )
+
+
+def columns_of(
+    header: Sequence[str], body: Sequence[Sequence[str]], named: Mapping[str, str]
+) -> Columns:
+    """`named` has the user's own choices, which go before any heading."""
+    candidates: dict[Role, list[int]] = {}
+    for _, place, role in sorted(
+        (m[0], place, m[1]) for place, m in enumerate(map(_match, header)) if m
+    ):
+        sample = [row[place] for row in body[:200] if place < len(row) and row[place]]
+        candidates.setdefault(_by_content(role, sample), []).append(place)
+    if Role.ADDRESS not in candidates and Role.OFFSET in candidates:
+        candidates[Role.ADDRESS] = candidates.pop(Role.OFFSET)
+    elif any(
+        _repeats_the_address(p, candidates[Role.ADDRESS][0], body)
+        for p in candidates.get(Role.OFFSET, ())
+    ):
+        candidates[Role.ADDRESS] += candidates.pop(Role.OFFSET)
+
+    places = {role: found[0] for role, found in candidates.items()}
+    if len(candidates.get(Role.ADDRESS, ())) > 1:
+        places[Role.ADDRESS] = max(
+            candidates[Role.ADDRESS], key=lambda p: _clarity(p, header, body)
+        )
+
+    chosen = {_role(role): _place(column, header) for role, column in named.items()}
+    places = {
+        role: place for role, place in places.items() if place not in chosen.values()
+    } | chosen
+    if Role.NAME not in places and Role.DESCRIPTION in places:
+        places[Role.NAME] = places.pop(Role.DESCRIPTION)
+    return Columns(
+        places, {role: header[p] if p < len(header) else "" for role, p in places.items()}
+    )
+
+
+def _match(heading: str) -> tuple[int, Role] | None:
+    plain = "".join(
+        c for c in unicodedata.normalize("NFKD", heading) if not unicodedata.combining(c)
+    )
+    plain = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", re.sub(r"\(.*?\)|\[.*?\]", " ", plain))
+    words = " ".join(re.findall(r"[^\W_]+", plain.casefold()))
+    for rank, (role, pattern) in enumerate(_SYNONYMS):
+        if re.fullmatch(pattern, words):
+            return rank, role
+    return None
+
+
+def _by_content(role: Role, sample: Sequence[str]) -> Role:
+    """A column called Type may hold tables, and one called Register type may hold data types."""
+    tables = sum(cells.table_in_words(text) is not None for text in sample)
+    types = sum(cells.parse_type(text) is not None for text in sample)
+    if role in (Role.TYPE, Role.TABLE) and 2 * max(tables, types) > len(sample):
+        return Role.TABLE if tables >= types else Role.TYPE
+    is_prose = (
+        sum(len(text) > 3 and not re.search(r"\d", text) for text in sample) > len(sample) / 2
+    )
+    if role in (Role.FUNCTION, Role.ADDRESS) and is_prose:
+        return Role.TABLE if 2 * tables > len(sample) else Role.NAME
+    return role
+
+
+def _parsed(place: int, body: Sequence[Sequence[str]]) -> list[addresses.Written | None]:
+    return [addresses.parse(row[place]) if place < len(row) else None for row in body[:200]]
+
+
+def _repeats_the_address(place: int, address: int, body: Sequence[Sequence[str]]) -> bool:
+    pairs = [
+        (a, b) for a, b in zip(_parsed(place, body), _parsed(address, body), strict=True) if a and b
+    ]
+    return any(a.number for a, _ in pairs) and all(
+        (b.number - a.number) % 10_000 <= 1 for a, b in pairs
+    )
+
+
+def _clarity(place: int, header: Sequence[str], body: Sequence[Sequence[str]]) -> int:
+    """Of two columns of addresses, the better is the one that leaves less open."""
+    return sum(
+        1
+        + 2 * bool(each.modicon_table)
+        + (each.is_hex or addresses.base_named_in(header[place]) is not None)
+        for each in _parsed(place, body)
+        if each
+    )
+
+
+def _role(name: str) -> Role:
+    try:
+        return Role(name)
+    except ValueError:
+        raise PitlampError(f"--column: {name!r} is no role; there are {', '.join(Role)}") from None
+
+
+def _place(column: str, header: Sequence[str]) -> int:
+    headings = [heading.casefold() for heading in header]
+    if column.casefold() in headings:
+        return headings.index(column.casefold())
+    if re.fullmatch(r"[1-9][0-9]{0,3}", column):
+        return int(column) - 1
+    if re.fullmatch("[A-Z]", column):
+        return ord(column) - ord("A")
+    raise PitlampError(
+        f"--column: there is no column {column!r}; give its heading, or count from 1"
+    )

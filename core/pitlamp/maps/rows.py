@@ -1,0 +1,70 @@
+"""Finds the tables in a sheet, and the rows in them that describe a register."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pitlamp.maps import addresses, cells
+from pitlamp.maps.headings import Columns, Role, columns_of, is_header
+from pitlamp.maps.sheets import Sheet
+from pitlamp.tables import Table
+
+
+class Skipped(NamedTuple):
+    place: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Row:
+    place: str
+    cells: list[str]
+    columns: Columns
+    address: addresses.Written
+    section_table: Table | None
+    """What a title above it, or the sheet's name, says."""
+
+    def __getitem__(self, role: Role) -> str:
+        return self.columns.cell(self.cells, role)
+
+
+def rows_in(sheet: Sheet, named: Mapping[str, str]) -> Iterator[Row | Skipped]:
+    """Nothing at all if the sheet has no header, and its columns are not named."""
+    starts = [at for at, (_, row) in enumerate(sheet.rows) if is_header(row, named)]
+    is_headless = not starts and "address" in named
+    if is_headless:
+        starts = [-1]
+    table = cells.table_in_a_title(sheet.name)
+
+    for number, row in sheet.rows[: max(starts[0], 0)] if starts else ():
+        table = cells.table_in_a_title(" ".join(row).strip()) or table
+        yield Skipped(_place(sheet, number), "it is above the header")
+
+    for start, end in zip(starts, [*starts[1:], len(sheet.rows)], strict=False):
+        body = sheet.rows[start + 1 : end]
+        columns = columns_of(
+            [] if is_headless else sheet.rows[start][1], [row for _, row in body], named
+        )
+        texts = [columns.cell(row, Role.ADDRESS) for _, row in body]
+        is_hex = addresses.are_hex(
+            columns.headings.get(Role.ADDRESS, ""), list(filter(None, texts))
+        )
+        table = cells.table_in_a_title(columns.headings.get(Role.ADDRESS, "")) or table
+
+        for (number, row), text in zip(body, texts, strict=True):
+            filled = [cell for cell in row if cell]
+            address = addresses.parse(text, is_hex=is_hex)
+            if address and (len(filled) > 1 or len(columns.places) == 1):
+                yield Row(_place(sheet, number), row, columns, address, table)
+            elif address:
+                yield Skipped(_place(sheet, number), f"it has only an address, {text}")
+            elif len(set(filled)) == 1:
+                table = cells.table_in_a_title(filled[0]) or table
+                yield Skipped(_place(sheet, number), f"it is a title or a note: {filled[0]:.60}")
+            else:
+                reason = f"{text!r:.40} is no address" if text else "it has no address"
+                yield Skipped(_place(sheet, number), reason)
+
+
+def _place(sheet: Sheet, number: int) -> str:
+    return f"{sheet.name}, row {number}" if sheet.name else f"line {number}"

@@ -1,0 +1,41 @@
+"""Reads YAML files, and the files that they refer to."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pitlamp import documents
+from pitlamp.documents import SectionT
+from pitlamp.errors import PitlampError
+
+
+@dataclass(frozen=True)
+class Folder:
+    """A relative path starts at the file that gives it, not at the working folder."""
+
+    path: Path = Path()
+
+    def resolve(self, reference: str | Path) -> Path:
+        if "\0" in str(reference):
+            raise ValueError("a path cannot hold a NUL character")
+        try:
+            return self.path / Path(reference).expanduser()
+        except RuntimeError:
+            raise ValueError("there is no such user's home folder") from None
+
+    def read(self, reference: str, model: type[SectionT]) -> SectionT | None:
+        path = self.resolve(reference)
+        return read_document(path, model) if path.is_file() else None
+
+
+def read_limited(path: Path, limit: int) -> bytes:
+    """One byte more than `limit` at most, which is enough for the reader to refuse it."""
+    try:
+        with path.open("rb") as file:
+            return file.read(limit + 1)
+    except OSError as error:
+        raise PitlampError(f"cannot read {path}: {error.strerror}") from None
+
+
+def read_document(path: Path, model: type[SectionT]) -> SectionT:
+    content = read_limited(path, documents.MAX_BYTES)
+    return documents.parse_document(content, model, str(path), Folder(path.absolute().parent))

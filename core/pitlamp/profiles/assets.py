@@ -1,0 +1,107 @@
+"""Which equipment is at which address: in the edge's own file, or kept at the centre."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from pitlamp.documents import Integer, Section, Surroundings, Version1, refuse_repeats, to_yaml
+from pitlamp.model import Name
+from pitlamp.profiles.profile import Profile, shipped_names, shipped_profile
+
+
+class Asset(Section):
+    unit: Annotated[Integer, Field(ge=0, le=255)]
+    name: Name | None = None
+    duty: Name | None = Field(None, description="What the machine does, such as Shearer.")
+    profile: str | None = None
+    overrides: dict[str, dict[str, Any]] = Field(default_factory=dict, description="By point name.")
+
+
+class PlacedAsset(Asset):
+    source: Name | None = Field(None, description="Needed only if the edge has several.")
+
+
+class Equipment(Section):
+    """An asset with its profile looked up, and its overrides applied."""
+
+    unit: int
+    name: str | None = None
+    duty: str = ""
+    profile_name: str = ""
+    profile: Profile | None = None
+
+    @classmethod
+    def of(cls, asset: Asset, find: Callable[[str], Profile]) -> Self:
+        if asset.overrides and not asset.profile:
+            raise ValueError(f"unit {asset.unit} has overrides, but no profile")
+        return cls(
+            unit=asset.unit,
+            name=asset.name,
+            duty=asset.duty or "",
+            profile_name=profile_name(asset.profile or ""),
+            profile=find(asset.profile).with_overrides(asset.overrides) if asset.profile else None,
+        )
+
+
+def profile_name(reference: str) -> str:
+    return reference.rpartition("/")[2].removesuffix(".yaml").removesuffix(".yml")[:120]
+
+
+def find_profile(reference: str, surroundings: Surroundings | None) -> Profile:
+    """A shipped profile, or else a file beside the document, if it has come from a file."""
+    if reference in shipped_names():
+        return shipped_profile(reference)
+    profile = surroundings.read(reference, Profile) if surroundings else None
+    if profile is None:
+        shipped = ", ".join(shipped_names())
+        raise ValueError(f"there is no profile {reference!r}; shipped profiles: {shipped}")
+    return profile
+
+
+class SiteConfig(Section):
+    """What the centre may tell an edge. Ports, uplinks and folders stay the edge's own."""
+
+    version: Version1
+    profiles: dict[str, Profile] = Field(default_factory=dict)
+    assets: list[PlacedAsset] = Field(default_factory=list)
+
+    @field_validator("assets")
+    @classmethod
+    def _differ(cls, assets: list[PlacedAsset]) -> list[PlacedAsset]:
+        refuse_repeats("the name", [asset.name for asset in assets if asset.name])
+        for source in {asset.source for asset in assets}:
+            refuse_repeats("unit", [asset.unit for asset in assets if asset.source == source])
+        return assets
+
+    @model_validator(mode="after")
+    def _stands_alone(self, info: ValidationInfo) -> Self:
+        """Takes in every profile that it refers to, so that it means the same on any edge."""
+        for at, asset in enumerate(self.assets):
+            if asset.profile and asset.profile not in self.profiles:
+                profile, name = (
+                    find_profile(asset.profile, info.context),
+                    profile_name(asset.profile),
+                )
+                if self.profiles.setdefault(name, profile) != profile:
+                    raise ValueError(f"two different profiles are named {name!r}")
+                self.assets[at] = asset.model_copy(update={"profile": name})
+        _ = self.equipment
+        return self
+
+    @cached_property
+    def equipment(self) -> list[tuple[str | None, Equipment]]:
+        """Each with the name of its source."""
+        return [
+            (asset.source, Equipment.of(asset, self.profiles.__getitem__)) for asset in self.assets
+        ]
+
+    def canonical_text(self) -> str:
+        """The same for any two files that mean the same."""
+        assets = sorted(self.assets, key=lambda asset: (asset.source or "", asset.unit))
+        return to_yaml(
+            self.model_copy(
+                update={"assets": assets, "profiles": dict(sorted(self.profiles.items()))}
+            )
+        )

@@ -1,0 +1,173 @@
+"""One named value of a profile."""
+
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Annotated, Literal, Self, TypeAlias
+
+from pydantic import Field, field_validator, model_validator
+
+from pitlamp.documents import Integer, Number, Section
+from pitlamp.model import About, Name, Unit, is_reserved_name
+from pitlamp.profiles.raw_types import ByteOrder, RawType, in_order, number_in, text_in
+from pitlamp.profiles.signals import Signal
+from pitlamp.tables import Table
+
+Value: TypeAlias = Decimal | str | None
+"""None is no reading. Decimal arithmetic keeps 3 times 0.1 at 0.3, and 64-bit integers exact."""
+
+Address = Annotated[Integer, Field(ge=0, le=0xFFFF)]
+Bit = Annotated[Integer, Field(ge=0, le=63)]
+Percentage = Annotated[str, Field(pattern=r"^\d{1,3}(\.\d{1,6})? ?%$")]
+
+
+class Flag(Section):
+    name: Name
+    fault: Literal["set", "clear"] | None = Field(None, description="Which state means a fault.")
+
+
+class Point(Section):
+    name: Name
+    description: Annotated[str, Field(max_length=2000)] = ""
+
+    table: Table = Table.HOLDING
+    address: Address = Field(description="As on the wire, from zero: register 40005 is 4.")
+    type: RawType = RawType.UINT16
+    order: ByteOrder = ByteOrder.ABCD
+    half: Literal["high", "low"] | None = Field(None, description="For uint8 and int8.")
+    length: Annotated[Integer, Field(ge=1, le=125)] | None = Field(
+        None, description="A string's registers."
+    )
+    bit: Bit | None = Field(
+        None, description="The lowest bit of a field; 0 is the least significant."
+    )
+    width: Annotated[Integer, Field(ge=1, le=64)] = Field(1, description="The field's bits.")
+    no_reading: list[Integer | Number] = Field(
+        default_factory=list, description="Raw sentinel values."
+    )
+
+    scale: Number = Decimal(1)
+    offset: Number = Decimal(0)
+    signal: Signal | None = None
+    board: Name | None = Field(
+        None, description="The point that is 0 while this one's board is offline."
+    )
+    port: Integer | None = Field(None, description="Its terminal on that board.")
+    designation: Name | None = None
+
+    unit: Unit = ""
+    decimals: Annotated[Integer, Field(ge=0, le=15)] | None = None
+    labels: dict[Integer, Name] = Field(default_factory=dict, max_length=1000)
+    only_labelled: bool = Field(False, description="A value without a label is no reading.")
+    flags: dict[Bit, Name | Flag] = Field(default_factory=dict)
+    fault: Literal["set", "clear"] | None = Field(None, description="For a single bit.")
+    access: Literal["read", "write"] = "read"
+
+    log: Literal["changes", "every_sample"] = "changes"
+    deadband: Annotated[Number, Field(ge=0)] | Percentage = Decimal(0)
+    heartbeat: Annotated[float, Field(gt=0, le=10**7)] | None = Field(None, description="Seconds.")
+
+    @field_validator("name")
+    @classmethod
+    def _not_reserved(cls, name: str) -> str:
+        if is_reserved_name(name):
+            raise ValueError("this name is reserved for points that need no profile")
+        return name
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        kind, is_a_field = self.type, self.bit is not None
+        highest_bit = max([(self.bit or 0) + self.width - 1, *self.flags])
+        mistakes = {
+            f"a {self.table} is one bit, so its type can only be bool": (
+                self.table.holds_bits and kind not in (RawType.BOOL, RawType.UINT16)
+            ),
+            "`half` goes with uint8 and int8, which need it": (kind.bits == 8) != bool(self.half),
+            "`length` goes with a string, which needs it": (kind is RawType.STRING)
+            != bool(self.length),
+            "`bit` and `flags` need an integer type": (is_a_field or self.flags)
+            and not kind.is_integer,
+            "`width` needs `bit`": self.width > 1 and not is_a_field,
+            f"a {kind} has no bit {highest_bit}": highest_bit >= kind.bits,
+            f"a {kind} at {self.address} runs past the last register": self.addresses[-1] > 0xFFFF,
+            "a scale of 0 would lose every value": not self.scale,
+            "a signal has its own scaling": self.signal and (self.scale != 1 or self.offset),
+            "`only_labelled` needs labels": self.only_labelled and not self.labels,
+        }
+        for mistake, is_made in mistakes.items():
+            if is_made:
+                raise ValueError(mistake)
+        return self
+
+    @property
+    def addresses(self) -> range:
+        return range(self.address, self.address + (self.length or self.type.registers))
+
+    def about(self, position: int) -> About:
+        return About(
+            unit=self.unit,
+            decimals=self.decimals,
+            labels={str(value): label for value, label in self.labels.items()},
+            fault=None if self.fault is None else int(self.fault == "set"),
+            is_writable=self.access == "write",
+            board=self.board or "",
+            port=self.port,
+            designation=self.designation or "",
+            position=position,
+        )
+
+    def flag_points(self) -> list["Point"]:
+        """Each flag is a point of its own, 0 or 1, beside the word that holds it."""
+        shared = self.model_dump(
+            include={"table", "address", "type", "order", "half", "board", "heartbeat"}
+        )
+        flags = {
+            bit: Flag(name=flag) if isinstance(flag, str) else flag
+            for bit, flag in self.flags.items()
+        }
+        return [
+            Point(name=flag.name, bit=bit, fault=flag.fault, **shared)
+            for bit, flag in sorted(flags.items())
+        ]
+
+    def value_of(self, registers: Sequence[int]) -> Value:
+        if self.type is RawType.STRING:
+            return text_in(registers, self.order)
+        raw = self._raw(registers)
+        if raw is None or (self.only_labelled and int(raw) not in self.labels):
+            return None
+        value = self.signal.measure(raw) if self.signal else raw * self.scale + self.offset
+        return value if value is not None and math.isfinite(value) else None
+
+    def shown(self, value: Value) -> str:
+        if not isinstance(value, Decimal):
+            return "no reading" if value is None else value
+        if value in self.labels:
+            return f"{value:f} ({self.labels[int(value)]})"
+        return f"{value:f} {self.unit}".rstrip()
+
+    def is_news(self, value: Value, logged: Value) -> bool:
+        """Whether it has left the deadband around the last value that was stored."""
+        if not isinstance(value, Decimal) or not isinstance(logged, Decimal):
+            return value != logged
+        if isinstance(self.deadband, str):
+            return abs(value - logged) * 100 > abs(logged) * Decimal(self.deadband.rstrip(" %"))
+        return abs(value - logged) > self.deadband
+
+    def _raw(self, registers: Sequence[int]) -> Decimal | None:
+        content = in_order(registers, self.order)
+        if self.half:
+            content = content[:1] if self.half == "high" else content[1:]
+        pattern = int.from_bytes(content)
+
+        if self.bit is not None:
+            pattern = pattern >> self.bit & (1 << self.width) - 1
+            number: Decimal | None = Decimal(pattern)
+        else:
+            number = (
+                Decimal(int(pattern != 0))
+                if self.type is RawType.BOOL
+                else number_in(content, self.type)
+            )
+        # A sentinel may be written as the number, such as -32768, or as its bits, 0x8000.
+        return None if number in self.no_reading or pattern in self.no_reading else number

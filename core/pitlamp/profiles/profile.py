@@ -1,0 +1,74 @@
+"""A type of equipment."""
+
+from collections.abc import Mapping
+from functools import cache, cached_property
+from importlib.resources import files
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from pitlamp.documents import Section, Version1, parse_document, refuse_repeats
+from pitlamp.errors import first_problem
+from pitlamp.model import About
+from pitlamp.profiles.point import Point
+
+MOST_POINTS = 20_000
+
+
+class Profile(Section):
+    version: Version1
+    description: Annotated[str, Field(max_length=2000)] = ""
+    points: Annotated[list[Point], Field(max_length=MOST_POINTS)]
+
+    @model_validator(mode="after")
+    def _names_fit(self) -> Self:
+        try:
+            names = [point.name for point in self.all_points]
+        except ValidationError as error:
+            raise ValueError(f"a flag's {first_problem(error)}") from None
+        refuse_repeats("the point name", names)
+
+        boards = {point.name for point in self.all_points if not point.board}
+        for point in self.all_points:
+            if point.board and point.board not in boards:
+                raise ValueError(f"{point.name} is on {point.board!r}, which is no point or flag")
+        return self
+
+    @cached_property
+    def all_points(self) -> list[Point]:
+        """With the flags of each."""
+        return [each for point in self.points for each in (point, *point.flag_points())]
+
+    @cached_property
+    def abouts(self) -> dict[str, About]:
+        return {point.name: point.about(position) for position, point in enumerate(self.all_points)}
+
+    def with_overrides(self, overrides: Mapping[str, Mapping[str, Any]]) -> "Profile":
+        """Raises ValueError, naming the point, if one does not fit."""
+        points = {point.name: point for point in self.points}
+        for name, changes in overrides.items():
+            if name not in points:
+                raise ValueError(f"the profile has no point {name!r} to override")
+            try:
+                points[name] = Point.model_validate(
+                    points[name].model_dump(exclude_unset=True) | dict(changes)
+                )
+            except ValidationError as error:
+                raise ValueError(f"the override of {name!r}: {first_problem(error)}") from None
+        try:
+            return Profile(version=1, description=self.description, points=list(points.values()))
+        except ValidationError as error:
+            raise ValueError(f"with the overrides, {first_problem(error)}") from None
+
+
+def shipped_names() -> list[str]:
+    return sorted(
+        file.name.removesuffix(".yaml") for file in (files(__package__) / "shipped").iterdir()
+    )
+
+
+@cache
+def shipped_profile(name: str) -> Profile:
+    return parse_document(
+        (files(__package__) / "shipped" / f"{name}.yaml").read_bytes(), Profile, name
+    )

@@ -1,0 +1,1 @@
+"""Commands for an engineer who is setting a site up."""

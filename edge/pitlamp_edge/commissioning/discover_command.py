@@ -1,0 +1,58 @@
+"""`pitlamp discover`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pitlamp.documents import to_yaml
+from pitlamp.errors import PitlampError
+from pitlamp.process.commands import command_group
+from pitlamp.process.document_files import read_document
+from pitlamp.profiles.profile import Profile
+from pitlamp_edge.captures import options, selection
+from pitlamp_edge.discovery.findings import discovery_of
+from pitlamp_edge.discovery.survey import survey_of
+
+app = command_group()
+
+
+@app.command()
+def discover(
+    file: Annotated[
+        str, typer.Argument(help="Anything that `decode` reads: also a port, or an archive.")
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print it all as JSON.")] = False,
+    draft: Annotated[Path | None, typer.Option(help="Write the drafts into this folder.")] = None,
+    profile: Annotated[
+        list[Path] | None, typer.Option(help="Also try this one; repeat it.")
+    ] = None,
+    since: Annotated[str | None, typer.Option("--from", help="Only from this time on.")] = None,
+    seconds: Annotated[float, typer.Option(min=1, help="How long to listen to a live port.")] = 30,
+    baud: options.Baud = None,
+) -> None:
+    """Find the units, blocks and poll cycle in traffic, guess the types, and draft profiles."""
+    known = {path.stem: read_document(path, Profile) for path in profile or []}
+    hints = options.hints_from(None, None, None, baud)
+    found = discovery_of(
+        survey_of(file, hints, selection.span_between(since, None, hints.zone), seconds), known
+    )
+
+    if draft:
+        files = {f"unit-{unit.unit}.yaml": to_yaml(unit.draft) for unit in reversed(found.units)}
+        for name in (name for name in files if (draft / name).exists()):
+            raise PitlampError(
+                f"{draft / name} exists, and may hold your work; choose another folder"
+            )
+        draft.mkdir(parents=True, exist_ok=True)
+        for name, text in files.items():
+            (draft / name).write_text(text, encoding="utf-8")
+        print(f"{len(files)} draft profiles are in {draft}", file=sys.stderr)
+
+    if as_json:
+        print(found.model_dump_json())
+        return
+    print("\n".join(found.lines()))
+    for unit in [] if draft else found.units:
+        print(f"\n--- # a draft profile for unit {unit.unit}\n{to_yaml(unit.draft)}", end="")

@@ -1,0 +1,114 @@
+"""Work for an edge. It waits until the edge is next in touch, however long that takes."""
+
+from datetime import datetime
+from typing import Any
+
+from psycopg.rows import class_row
+from psycopg.types.json import Jsonb
+from pydantic import BaseModel, Field
+
+from pitlamp import orders
+from pitlamp.orders import DecodeAgain, Orders, Outcome, Standing, Task
+from pitlamp_services.audit import log as audit
+from pitlamp_services.commissioning import configurations
+from pitlamp_services.database import Connection, one_row
+from pitlamp_services.refusals import found, invalid
+
+
+class Job(orders.Job):
+    edge_id: int
+    author: str
+    created_at: datetime
+    state: str = Field(description="`waiting` for the edge, `delivered` by it, `done` or `failed`.")
+    error: str | None
+    result: dict[str, Any] | None = Field(description="What was discovered, or what was replaced.")
+
+
+def add(db: Connection, edge_id: int, task: Task) -> Job:
+    if isinstance(task, DecodeAgain) and task.start and task.end and task.end <= task.start:
+        raise invalid("the period ends before it starts")
+    added = one_row(
+        db,
+        "INSERT INTO jobs (edge_id, task, author)"
+        " VALUES (%s, %s, current_setting('pitlamp.actor')) RETURNING id",
+        [edge_id, Jsonb(task.model_dump(mode="json"))],
+    )
+    edge = one_row(db, "SELECT site_id, name FROM edges WHERE id = %s", [edge_id])
+    audit.record_at_site(db, "job.ordered", edge.site_id, edge=edge.name, job=added.id, task=task)
+    return get(db, added.id)
+
+
+def get(db: Connection, job_id: int) -> Job:
+    cursor = db.cursor(row_factory=class_row(Job))
+    return found(cursor.execute("SELECT * FROM jobs WHERE id = %s", [job_id]).fetchone(), "job")
+
+
+def latest_of(db: Connection, edge_id: int) -> list[Job]:
+    query = "SELECT * FROM jobs WHERE edge_id = %s ORDER BY id DESC LIMIT 20"
+    return db.cursor(row_factory=class_row(Job)).execute(query, [edge_id]).fetchall()
+
+
+def has_orders(db: Connection, edge_id: int) -> bool:
+    query = """
+        SELECT EXISTS (SELECT FROM jobs WHERE edge_id = edges.id AND state = 'waiting')
+            OR answered_version <> (
+                SELECT max(version) FROM configurations WHERE edge_id = edges.id
+            ) AS has_orders
+        FROM edges WHERE id = %s
+    """
+    return bool(one_row(db, query, [edge_id]).has_orders)
+
+
+def orders_for(db: Connection, edge_id: int, standing: Standing) -> Orders:
+    """One at a time, and the configuration first, since jobs use it."""
+    configurations.note_standing(db, edge_id, standing)
+    newest = configurations.newest(db, edge_id)
+    if newest and newest.version != standing.answered_version:
+        return Orders(configuration=newest)
+    query = "SELECT id, task FROM jobs WHERE edge_id = %s AND state = 'waiting' ORDER BY id LIMIT 1"
+    return Orders(
+        job=db.cursor(row_factory=class_row(orders.Job)).execute(query, [edge_id]).fetchone()
+    )
+
+
+def take_part(db: Connection, edge_id: int, job_id: int, number: int, payload: bytes) -> None:
+    with db.transaction():
+        _require_waiting(db, edge_id, job_id)
+        # An edge that starts the job again starts from part 0.
+        db.execute("DELETE FROM job_parts WHERE job_id = %s AND number >= %s", [job_id, number])
+        db.execute("INSERT INTO job_parts VALUES (%s, %s, %s)", [job_id, number, payload])
+
+
+def take_outcome(db: Connection, edge_id: int, job_id: int, outcome: Outcome) -> None:
+    with db.transaction():
+        kind = _require_waiting(db, edge_id, job_id)
+        result: BaseModel | None = (
+            outcome.replacement if kind == "decode_again" else outcome.discovery
+        )
+        if result is None:
+            close(db, job_id, error=outcome.error or "the edge gave no result")
+        else:
+            state = "delivered" if kind == "decode_again" else "done"
+            content = Jsonb(result.model_dump(mode="json", exclude_unset=True))
+            db.execute(
+                "UPDATE jobs SET state = %s, result = %s, delivered_at = now() WHERE id = %s",
+                [state, content, job_id],
+            )
+
+
+def close(
+    db: Connection, job_id: int, result: dict[str, Any] | None = None, error: str | None = None
+) -> None:
+    db.execute(
+        "UPDATE jobs SET state = %s, result = %s, error = %s WHERE id = %s",
+        ["failed" if error else "done", result and Jsonb(result), error, job_id],
+    )
+    db.execute("DELETE FROM job_parts WHERE job_id = %s", [job_id])
+
+
+def _require_waiting(db: Connection, edge_id: int, job_id: int) -> str:
+    query = (
+        "SELECT task ->> 'kind' AS kind FROM jobs"
+        " WHERE id = %s AND edge_id = %s AND state = 'waiting' FOR UPDATE"
+    )
+    return str(found(db.execute(query, [job_id, edge_id]).fetchone(), "waiting job").kind)

@@ -1,0 +1,74 @@
+"""Puts what an edge has decoded again into the historian. Workers do this, between batches."""
+
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+import psycopg
+
+from pitlamp import batch
+from pitlamp.batch import Series
+from pitlamp.errors import PitlampError
+from pitlamp.orders import Replacement
+from pitlamp.times import to_datetime
+from pitlamp_services.audit import log as audit
+from pitlamp_services.commissioning import jobs
+from pitlamp_services.database import Connection
+from pitlamp_services.historian.replacement import replace_history
+
+log = logging.getLogger(__name__)
+
+
+def apply_next(db: Connection) -> bool:
+    """All of one job or nothing of it. False if none is ready."""
+    with db.transaction():
+        job = db.execute(
+            """
+            SELECT jobs.id, edge_id, author, result, site_id, edges.name AS edge
+            FROM jobs JOIN edges ON edges.id = edge_id
+            WHERE state = 'delivered' AND NOT EXISTS (
+                SELECT FROM inbox WHERE state = 'waiting' AND edge_id = jobs.edge_id
+                    AND received_at < delivered_at
+            )
+            ORDER BY jobs.id LIMIT 1 FOR UPDATE OF jobs SKIP LOCKED
+            """
+        ).fetchone()
+        if job is None:
+            return False
+        try:
+            with db.transaction():
+                _apply(db, job)
+        except psycopg.OperationalError:
+            raise
+        except (PitlampError, psycopg.Error) as error:
+            log.error("job %d has failed, and changed nothing: %s", job.id, error)
+            jobs.close(db, job.id, error=str(error))
+    return True
+
+
+def _apply(db: Connection, job: Any) -> None:
+    replacement = Replacement.model_validate(job.result)
+    periods = [(to_datetime(start), to_datetime(end)) for start, end in replacement.periods]
+    counts = replace_history(
+        db, job.edge_id, replacement.source, periods, _parts(db, job.id, replacement.parts)
+    )
+
+    result = {
+        "start": periods[0][0].isoformat(),
+        "end": periods[-1][1].isoformat(),
+        **counts._asdict(),
+    }
+    jobs.close(db, job.id, result)
+    audit.act_as(db, job.author, "")
+    audit.record_at_site(
+        db, "history.decoded_again", job.site_id, edge=job.edge, job=job.id, **result
+    )
+
+
+def _parts(db: Connection, job_id: int, count: int) -> Iterator[list[Series]]:
+    for number in range(count):
+        query = "SELECT payload FROM job_parts WHERE job_id = %s AND number = %s"
+        part = db.execute(query, [job_id, number], binary=True).fetchone()
+        if part is None:
+            raise PitlampError(f"part {number} of {count} never arrived")
+        yield batch.decode(part.payload).series

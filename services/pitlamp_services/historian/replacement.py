@@ -1,0 +1,153 @@
+"""Replaces one source's samples in some periods. What history says outside them stays the same.
+
+A value holds until the next sample, so that takes care at both ends of a period: a value from
+before it must not run on into it, and the new values must not run on beyond it.
+"""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from pitlamp.batch import Series
+from pitlamp.model import ONLINE, Quality
+from pitlamp_services.database import Connection
+from pitlamp_services.historian import writing
+
+_Period = tuple[datetime, datetime]
+
+_LAST_BEFORE = (
+    "SELECT * FROM samples WHERE point_id = affected.id AND time < {} ORDER BY time DESC LIMIT 1"
+)
+
+
+class Counts(NamedTuple):
+    removed: int
+    added: int
+
+
+def replace_history(
+    db: Connection,
+    edge_id: int,
+    source: str,
+    periods: Sequence[_Period],
+    parts: Iterable[list[Series]],
+) -> Counts:
+    """Inside the caller's transaction."""
+    db.execute("CREATE TEMPORARY TABLE fresh (LIKE samples)")
+    for series in parts:
+        writing.stage(db, edge_id, series, "fresh")
+    db.execute("CREATE INDEX ON fresh (point_id, time)")
+    db.execute(
+        "CREATE TEMPORARY TABLE affected (id integer PRIMARY KEY, asset_id integer, name text)"
+    )
+    db.execute(
+        f"""
+        INSERT INTO affected SELECT id, asset_id, name FROM points WHERE asset_id IN (
+            SELECT asset_id FROM points
+            JOIN assets ON assets.id = asset_id JOIN latest_samples ON point_id = points.id
+            WHERE edge_id = %s AND points.name = '{ONLINE}' AND about ->> 'source' = %s
+        )
+        """,
+        [edge_id, source],
+    )
+    db.execute("ANALYZE fresh, affected")
+
+    counts = [_replace(db, {"start": start, "end": end}) for start, end in _joined(db, periods)]
+    _tidy(db, periods[-1][1])
+    db.execute("DROP TABLE fresh, affected")
+    return Counts(*map(sum, zip(*counts, strict=True)))
+
+
+def _joined(db: Connection, periods: Sequence[_Period]) -> list[_Period]:
+    """Two periods are one unless values from elsewhere, such as an import, lie between them."""
+    joined = [periods[0]]
+    for start, end in periods[1:]:
+        between = db.execute(
+            "SELECT 1 FROM samples JOIN affected ON id = point_id"
+            f" WHERE time >= %s AND time < %s AND quality = {Quality.GOOD} LIMIT 1",
+            [joined[-1][1], start],
+        ).fetchone()
+        joined.append((start, end) if between else (joined.pop()[0], end))
+    return joined
+
+
+def _replace(db: Connection, period: dict[str, datetime]) -> Counts:
+    inside = "time >= %(start)s AND time < %(end)s"
+    has_fresh = f"SELECT FROM fresh WHERE point_id = affected.id AND {inside}"
+
+    # What held at the end. An asset that had ended by then, as a renamed one has, held nothing.
+    db.execute("CREATE TEMPORARY TABLE at_end (LIKE samples)")
+    db.execute(
+        f"""
+        WITH held AS (
+            SELECT asset_id, name, last.*
+            FROM affected, LATERAL ({_LAST_BEFORE.format("%(end)s")}) AS last
+        )
+        INSERT INTO at_end (point_id, time, value, text, quality)
+        SELECT point_id, %(end)s, value, text, quality FROM held
+        WHERE asset_id IN (SELECT asset_id FROM affected WHERE EXISTS ({has_fresh}))
+            OR asset_id IN (
+                SELECT asset_id FROM held WHERE name = '{ONLINE}' AND quality <> {Quality.STALE}
+            )
+        """,
+        period,
+    )
+
+    removed = db.execute(
+        f"DELETE FROM samples WHERE point_id IN (SELECT id FROM affected) AND {inside}", period
+    )
+    added = db.execute(f"INSERT INTO samples SELECT * FROM fresh WHERE {inside}", period)
+    db.execute(
+        f"""
+        INSERT INTO samples (point_id, time, quality)
+        SELECT id, %(start)s, {Quality.STALE}
+        FROM affected, LATERAL ({_LAST_BEFORE.format("%(start)s")}) AS last
+        WHERE quality <> {Quality.STALE} AND NOT EXISTS ({has_fresh})
+        """,
+        period,
+    )
+    db.execute(
+        f"""
+        INSERT INTO samples (point_id, time, value, text, quality)
+        SELECT id, %(end)s, at_end.value, at_end.text, coalesce(at_end.quality, {Quality.STALE})
+        FROM affected LEFT JOIN at_end ON at_end.point_id = id,
+            LATERAL ({_LAST_BEFORE.format("%(end)s")}) AS now
+        WHERE (at_end.value, at_end.text, coalesce(at_end.quality, {Quality.STALE}))
+            IS DISTINCT FROM (now.value, now.text, now.quality)
+        ON CONFLICT DO NOTHING
+        """,
+        period,
+    )
+    db.execute("DROP TABLE at_end")
+    return Counts(removed.rowcount, added.rowcount)
+
+
+def _tidy(db: Connection, end: datetime) -> None:
+    """Bring latest values into line, and remove points and assets that no longer have a past."""
+    db.execute(
+        f"""
+        UPDATE latest_samples AS latest
+        SET (time, value, text, quality) = (last.time, last.value, last.text, last.quality)
+        FROM affected, LATERAL ({_LAST_BEFORE.format("'infinity'")}) AS last
+        WHERE latest.point_id = affected.id AND latest.time <= %s
+        """,
+        [end],
+    )
+    empty = db.execute(
+        f"""
+        SELECT id, asset_id FROM affected
+        WHERE NOT EXISTS (SELECT FROM samples WHERE point_id = id AND quality <> {Quality.STALE})
+        """
+    ).fetchall()
+    point_ids = [[row.id for row in empty]]
+    for table in ("samples", "latest_samples"):
+        db.execute(f"DELETE FROM {table} WHERE point_id = ANY(%s)", point_ids)
+    db.execute("DELETE FROM points WHERE id = ANY(%s)", point_ids)
+    db.execute(
+        """
+        DELETE FROM assets WHERE id = ANY(%s)
+            AND NOT EXISTS (SELECT FROM points WHERE asset_id = assets.id)
+            AND NOT EXISTS (SELECT FROM asset_moves WHERE assets.id IN (from_asset_id, to_asset_id))
+        """,
+        [[row.asset_id for row in empty]],
+    )
