@@ -110,10 +110,10 @@ def _replace(db: Connection, period: dict[str, datetime]) -> Counts:
         f"""
         INSERT INTO samples (point_id, time, value, text, quality)
         SELECT id, %(end)s, at_end.value, at_end.text, coalesce(at_end.quality, {Quality.STALE})
-        FROM affected LEFT JOIN at_end ON at_end.point_id = id,
-            LATERAL ({_LAST_BEFORE.format("%(end)s")}) AS now
+        FROM affected LEFT JOIN at_end ON at_end.point_id = id
+        LEFT JOIN LATERAL ({_LAST_BEFORE.format("%(end)s")}) AS now ON true
         WHERE (at_end.value, at_end.text, coalesce(at_end.quality, {Quality.STALE}))
-            IS DISTINCT FROM (now.value, now.text, now.quality)
+            IS DISTINCT FROM (now.value, now.text, coalesce(now.quality, {Quality.STALE}))
         ON CONFLICT DO NOTHING
         """,
         period,
