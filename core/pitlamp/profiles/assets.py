@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from pitlamp.documents import Integer, Section, Surroundings, Version1, refuse_repeats, to_yaml
+from pitlamp.health.rules import Rule
 from pitlamp.model import Name
 from pitlamp.profiles.profile import Profile, shipped_names, shipped_profile
 
@@ -21,6 +22,12 @@ class Asset(Section):
 
 class PlacedAsset(Asset):
     source: Name | None = Field(None, description="Needed only if the edge has several.")
+    rules: list[Rule] = Field(default_factory=list, description="Beside those of its profile.")
+
+    def is_called(self, name: str, source: str) -> bool:
+        if self.name:
+            return self.name == name
+        return name.endswith(f"unit-{self.unit}") and self.source in (None, source)
 
 
 class Equipment(Section):
@@ -31,6 +38,11 @@ class Equipment(Section):
     duty: str = ""
     profile_name: str = ""
     profile: Profile | None = None
+
+    @property
+    def as_logged(self) -> object:
+        """All that bears on samples. Rules do not."""
+        return self.name, self.duty, self.profile_name, self.profile and self.profile.points
 
     @classmethod
     def of(cls, asset: Asset, find: Callable[[str], Profile]) -> Self:
@@ -87,7 +99,7 @@ class SiteConfig(Section):
                 if self.profiles.setdefault(name, profile) != profile:
                     raise ValueError(f"two different profiles are named {name!r}")
                 self.assets[at] = asset.model_copy(update={"profile": name})
-        _ = self.equipment
+        _ = self.equipment, self._own_profiles
         return self
 
     @cached_property
@@ -96,6 +108,20 @@ class SiteConfig(Section):
         return [
             (asset.source, Equipment.of(asset, self.profiles.__getitem__)) for asset in self.assets
         ]
+
+    @cached_property
+    def _own_profiles(self) -> list[Profile]:
+        return [
+            (equipment.profile or Profile(version=1, points=[])).with_rules(asset.rules)
+            for asset, (_, equipment) in zip(self.assets, self.equipment, strict=True)
+        ]
+
+    def profile_for(self, name: str, source: str, equipment: str) -> Profile | None:
+        """For an asset as its edge reports it, which may be from the edge's own file."""
+        for asset, profile in zip(self.assets, self._own_profiles, strict=True):
+            if asset.is_called(name, source):
+                return profile
+        return shipped_profile(equipment) if equipment in shipped_names() else None
 
     def canonical_text(self) -> str:
         """The same for any two files that mean the same."""

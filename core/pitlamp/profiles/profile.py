@@ -1,6 +1,7 @@
 """A type of equipment."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from functools import cache, cached_property
 from importlib.resources import files
 from typing import Annotated, Any, Self
@@ -9,16 +10,22 @@ from pydantic import Field, ValidationError, model_validator
 
 from pitlamp.documents import Section, Version1, parse_document, refuse_repeats
 from pitlamp.errors import first_problem
-from pitlamp.model import About
+from pitlamp.health.ratings import Bound, Part
+from pitlamp.health.rules import Rule
+from pitlamp.model import About, is_reserved_name
 from pitlamp.profiles.point import Point
 
 MOST_POINTS = 20_000
+MOST_RULES = 2000
 
 
 class Profile(Section):
     version: Version1
     description: Annotated[str, Field(max_length=2000)] = ""
     points: Annotated[list[Point], Field(max_length=MOST_POINTS)]
+    rules: list[Rule] = Field(default_factory=list, max_length=MOST_RULES)
+    envelope: list[Bound] = Field(default_factory=list, max_length=100)
+    parts: list[Part] = Field(default_factory=list, max_length=100)
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
@@ -32,6 +39,20 @@ class Profile(Section):
         for point in self.all_points:
             if point.board and point.board not in boards:
                 raise ValueError(f"{point.name} is on {point.board!r}, which is no point or flag")
+        return self
+
+    @model_validator(mode="after")
+    def _health_fits(self) -> Self:
+        refuse_repeats("the code", [rule.code for rule in self.rules])
+        refuse_repeats("the part", [part.name for part in self.parts])
+        names = [point.name for point in self.all_points]
+        readers: list[Rule | Bound | Part] = [*self.rules, *self.envelope, *self.parts]
+        for point in sorted({point for each in readers for point in each.points} - set(names)):
+            if not is_reserved_name(point):
+                close = "".join(
+                    f"; did you mean {n!r}?" for n in get_close_matches(point, names, 1)
+                )
+                raise ValueError(f"an expression names {point!r}, which is no point{close}")
         return self
 
     @cached_property
@@ -55,12 +76,23 @@ class Profile(Section):
                 )
             except ValidationError as error:
                 raise ValueError(f"the override of {name!r}: {first_problem(error)}") from None
+        return self._changed(points=list(points.values())) if overrides else self
+
+    def with_rules(self, rules: Sequence[Rule]) -> "Profile":
+        """Each takes the place of the profile's rule with its code, if there is one."""
+        by_code = {rule.code: rule for rule in (*self.rules, *rules)}
+        return self._changed(rules=list(by_code.values())) if rules else self
+
+    def _changed(self, **changes: object) -> "Profile":
         try:
-            return Profile(version=1, description=self.description, points=list(points.values()))
+            return Profile.model_validate(
+                {f: getattr(self, f) for f in Profile.model_fields} | changes
+            )
         except ValidationError as error:
-            raise ValueError(f"with the overrides, {first_problem(error)}") from None
+            raise ValueError(f"with the asset's own changes, {first_problem(error)}") from None
 
 
+@cache
 def shipped_names() -> list[str]:
     return sorted(
         file.name.removesuffix(".yaml") for file in (files(__package__) / "shipped").iterdir()

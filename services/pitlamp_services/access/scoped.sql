@@ -109,6 +109,29 @@ SELECT * FROM samples WHERE point_id IN (
     SELECT id FROM scoped.point_features WHERE is_in_overview OR 'trends' = ANY(features)
 );
 
+-- Health. Alarms are in every tier.
+
+CREATE VIEW scoped.alarms AS
+SELECT * FROM alarms WHERE site_id IN (SELECT id FROM scoped.sites) WITH CHECK OPTION;
+
+CREATE VIEW scoped.alarm_comments AS
+SELECT * FROM alarm_comments WHERE alarm_id IN (SELECT id FROM scoped.alarms) WITH CHECK OPTION;
+
+CREATE VIEW scoped.maintenance AS
+SELECT * FROM maintenance WHERE site_id IN (SELECT id FROM scoped.sites) WITH CHECK OPTION;
+
+CREATE VIEW scoped.lights AS
+SELECT * FROM lights WHERE asset_id IN (SELECT id FROM scoped.assets);
+
+CREATE VIEW scoped.part_replacements AS
+SELECT * FROM part_replacements WHERE asset_id IN (SELECT id FROM scoped.assets) WITH CHECK OPTION;
+
+CREATE VIEW scoped.part_lives AS
+SELECT * FROM part_lives WHERE asset_id IN (SELECT id FROM scoped.assets) WITH CHECK OPTION;
+
+CREATE VIEW scoped.life_rounds AS
+SELECT * FROM life_rounds WHERE edge_id IN (SELECT id FROM scoped.edges);
+
 -- People
 
 CREATE VIEW scoped.users AS

@@ -147,6 +147,8 @@ def _tidy(db: Connection, end: datetime) -> None:
         """
         DELETE FROM assets WHERE id = ANY(%s)
             AND NOT EXISTS (SELECT FROM points WHERE asset_id = assets.id)
+            AND NOT EXISTS (SELECT FROM alarms WHERE asset_id = assets.id)
+            AND NOT EXISTS (SELECT FROM part_replacements WHERE asset_id = assets.id)
             AND NOT EXISTS (SELECT FROM asset_moves WHERE assets.id IN (from_asset_id, to_asset_id))
         """,
         [[row.asset_id for row in empty]],

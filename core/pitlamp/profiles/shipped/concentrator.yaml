@@ -68,3 +68,21 @@ points:
       1: {name: Board 2 online, fault: clear}
       2: {name: Board 3 online, fault: clear}
       3: {name: Board 4 online, fault: clear}
+
+rules:
+  - code: Board offline
+    severity: amber
+    when: not (Board 1 online and Board 2 online and Board 3 online and Board 4 online)
+    on_delay: 10s
+    explanation: An input board does not answer, so its sensors are not being read.
+    advice: Check that each board is seated and has power.
+  - code: Gearbox heating fast
+    severity: amber
+    change: {of: Gearbox temperature, within: 10min, above: 15}
+    explanation: The gearbox is heating faster than its load explains.
+    advice: Check its oil level and cooling.
+  - code: Methane sensor stuck
+    severity: amber
+    stuck: {of: Methane, lasting: 12h}
+    explanation: The reading has not moved at all, which a working sensor's always does.
+    advice: Test the sensor with gas.

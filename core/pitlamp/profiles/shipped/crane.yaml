@@ -17,3 +17,21 @@ points:
       1: {name: EmergencyStop, fault: set}
       2: {name: Overload, fault: set}
       3: BrakeOpen
+
+rules:
+  - code: Overloaded
+    severity: red
+    when: Overload
+    explanation: A load was lifted that is above the crane's rating.
+    advice: Set it down. After repeated overloads, have the rope and brake inspected.
+  - code: Emergency stop
+    severity: amber
+    when: EmergencyStop
+    explanation: An emergency stop was pressed. Each one wears the brake.
+    advice: Find out why before work goes on.
+
+parts:
+  - {name: Hoist gearbox, counter: Running hours, rated: 6300, lead_time: 56d}
+  - {name: Hoist contactor, counter: Starts, rolls_over_at: 4294967296, rated: 1000000}
+  - {name: Brake lining, count: EmergencyStop, rated: 500}
+  - {name: Rope, count: Overload, rated: 50}

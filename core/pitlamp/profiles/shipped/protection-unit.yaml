@@ -30,3 +30,54 @@ points:
   - {name: Earth fault trip delay, address: 13, unit: ms, access: write}
   - {name: Configuration flags, address: 14, access: write}
   - {name: Start delay, address: 15, unit: s, access: write}
+
+rules:
+  - code: Low supply voltage
+    severity: amber
+    when: Voltage < 0.9 * Nominal voltage
+    until: Voltage > 0.93 * Nominal voltage
+    on_delay: 10s
+    explanation: The supply is more than 10% too low, so the motor draws more current and runs hot.
+    advice: Have an electrician check the transformer's tap and the trailing cable.
+  - code: Overloaded
+    severity: amber
+    when: Current > 1.1 * Nominal current
+    until: Current < Nominal current
+    on_delay: 20s
+    off_delay: 10s
+    explanation: The motor is working harder than it is rated for, which shortens its life.
+    advice: Reduce the load or the speed, and look for worn picks or a jam.
+  - code: Earth fault trip
+    severity: red
+    when: EarthFaultTrip
+    explanation: Current has leaked to earth, and the protection has stopped the motor.
+    advice: Do not reset it until an electrician has tested the cable and the motor.
+  - code: Protection trip
+    severity: red
+    when: OverloadTrip or ShortCircuitTrip or UndervoltageTrip
+    explanation: The protection has stopped the motor.
+    advice: Have an electrician find the cause before it is reset.
+  - code: Protection fault
+    severity: red
+    when: PilotFault or ContactorWelded or not ProtectionHealthy
+    explanation: The protection itself reports a fault, and may not be able to stop the motor.
+    advice: Isolate the machine, and call your service engineer.
+  - code: Too many starts
+    severity: amber
+    count: {of: Running, within: 1h, above: 30}
+    explanation: Every start heats the motor, and it has had no time to cool.
+    advice: Leave it running between short pauses.
+  - code: Irregular usage pattern
+    severity: amber
+    unusual: {of: 100 * Running, tolerance: 30}
+    explanation: The share of time that this machine runs, in percent, is unlike its own past.
+    advice: If the work has not changed, ask the crew whether it stalls or is left running.
+
+envelope:
+  - {name: Supply voltage, of: Voltage, min: 0.9 * Nominal voltage, max: 1.1 * Nominal voltage, only_while: Running}
+  - {name: Motor current, of: Current, max: Nominal current}
+
+parts:
+  - {name: Motor bearings, hours: Running, rated: 40000, lead_time: 28d}
+  - {name: Contactor tips, count: not Running, under: Current > 0.5 * Nominal current, rated: 300000}
+  - {name: Contactor, wear: Earth fault test trip time, limit: 80, lead_time: 21d}

@@ -50,7 +50,8 @@ class Recorder:
     def reconfigure(self, settings: ListenerSettings, now: Microseconds) -> list[Sample]:
         """Units whose description has changed start afresh. The others do not notice."""
         old, self._settings, samples = self._settings, settings, []
-        for address in [each for each in self._units if old.asset(each) != settings.asset(each)]:
+        changed = [n for n in self._units if old.asset(n).as_logged != settings.asset(n).as_logged]
+        for address in changed:
             unit = self._units.pop(address)
             samples += unit.values.end(self._timeline.stamp(now))
             samples += self._set_state(unit.name, _UNKNOWN, now)

@@ -1,0 +1,35 @@
+"""Which profile, and which rules of the site's own, apply to an asset."""
+
+from functools import lru_cache
+
+from pitlamp.documents import parse_document
+from pitlamp.profiles.assets import SiteConfig
+from pitlamp.profiles.profile import Profile
+from pitlamp_services.commissioning import configurations
+from pitlamp_services.database import Connection, one_row
+
+
+def site_config(db: Connection, edge_id: int) -> SiteConfig:
+    newest = configurations.newest(db, edge_id)
+    return parsed(newest.text) if newest else SiteConfig(version=1)
+
+
+@lru_cache(maxsize=256)
+def parsed(text: str) -> SiteConfig:
+    return parse_document(text.encode(), SiteConfig, "the stored configuration")
+
+
+def profile_of(db: Connection, asset_id: int) -> Profile | None:
+    asset = one_row(
+        db,
+        """
+        SELECT edge_id, assets.name, coalesce(about ->> 'source', '') AS source,
+            coalesce(about ->> 'equipment', '') AS equipment
+        FROM assets
+        LEFT JOIN points ON asset_id = assets.id AND points.name = 'online'
+        LEFT JOIN latest_samples ON point_id = points.id
+        WHERE assets.id = %s
+        """,
+        [asset_id],
+    )
+    return site_config(db, asset.edge_id).profile_for(asset.name, asset.source, asset.equipment)
