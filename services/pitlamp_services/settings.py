@@ -1,10 +1,18 @@
 """The centre's settings, from PITLAMP_* environment variables. docs/centre.md lists them."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
 import typer
-from pydantic import BeforeValidator, Field, FilePath, IPvAnyNetwork, SecretStr, ValidationError
+from pydantic import (
+    BeforeValidator,
+    Field,
+    FilePath,
+    IPvAnyNetwork,
+    SecretStr,
+    ValidationError,
+    model_validator,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from pitlamp.errors import PitlampError, cause_of
@@ -41,6 +49,25 @@ class Settings(BaseSettings):
     oidc_client_id: str = "pitlamp"
     oidc_client_secret: SecretStr | None = None
     oidc_trust_email: bool = False
+
+    smtp_host: str | None = None
+    smtp_port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    smtp_security: Literal["starttls", "tls", "none"] = "starttls"
+    smtp_ca_file: FilePath | None = None
+    smtp_user: str | None = None
+    smtp_password: SecretStr | None = None
+    smtp_from: Annotated[str, Field(pattern=r"^[^@\s<>]+@[^@\s<>]+$")] | None = None
+    notify_allowed_networks: _Networks = ()
+
+    @model_validator(mode="after")
+    def _check_mail(self) -> Self:
+        if self.smtp_host and not self.smtp_from:
+            raise ValueError("PITLAMP_SMTP_HOST needs PITLAMP_SMTP_FROM")
+        if bool(self.smtp_user) != bool(self.smtp_password):
+            raise ValueError("PITLAMP_SMTP_USER and PITLAMP_SMTP_PASSWORD go together")
+        if self.smtp_password and self.smtp_security == "none":
+            raise ValueError("PITLAMP_SMTP_PASSWORD is never sent without TLS")
+        return self
 
 
 def load_settings(data_dir: Path | None = None) -> Settings:
