@@ -126,6 +126,8 @@ def test_scales(heading, cell, options, scale):
         ("Address,Name,Scale\n40001,x,10", "--scale-is"),
         ("Address;Name;Divisor\n40001;x;1,000", "--means"),
         ("Address,Name,Table\n0,x,4", "--means"),
+        ("Address;Name;Teiler\n40001;x;1.000", "--means"),
+        ("Address,Name,Scale factor\n40001,x,-2\n40002,y,0", "power of ten"),
         ("Address,Name\n40001,a\n40003,b\n40005,c\n40007,d", "--type"),
         ("40001,x,int16\n40002,y,int16", "--column"),
     ],
@@ -139,6 +141,94 @@ def test_what_is_ambiguous_is_asked_with_the_option_that_settles_it(content, opt
 def test_address_0_in_a_one_based_map_is_refused(address, base):
     with pytest.raises(PitlampError, match=r"line 2: .*counts from 1"):
         imported(f"Address,Name\n{address},x", table="holding", address_base=base)
+
+
+WIRE = {"table": "holding", "address_base": "0"}
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "last"),
+    [
+        ("Address (zero-based),Name,Table\n40100,x,holding", {}, ("holding", 40100, "uint16", 1)),
+        ("Address,Name,Scale/Gain\n40001,x,0.1", {}, ("holding", 0, "uint16", 0.1)),
+        ("Address,Name,Scale (divide by)\n40001,x,0.5", {}, ("holding", 0, "uint16", 2)),
+        ("Address,Name,Format,Type\n40001,x,FIX2,U32", {}, ("holding", 0, "uint32", 0.01)),
+        ("Address,Name,Unit\n40001,x,°C/10", {}, ("holding", 0, "uint16", 0.1)),
+        ("Address,Name,Resolution\n40001,x,0.01A", {}, ("holding", 0, "uint16", 0.01)),
+        (
+            "Quantity;Start reg (Hex);Size;Res.;Type\nx;5000;4;0,01;Unsigned",
+            WIRE,
+            ("holding", 0x5000, "uint64", 0.01),
+        ),
+        (
+            "Register,Address (hex),Name\n101,0x64,x",
+            WIRE | {"address_base": "1"},
+            ("holding", 100, "uint16", 1),
+        ),
+        ("Register,Offset,Name\n40011,10,x", WIRE, ("holding", 10, "uint16", 1)),
+        (
+            "Address (0-based),Name\n1,a\nAddress (1-based),Name\n1,x",
+            {"table": "input"},
+            ("input", 0, "uint16", 1),
+        ),
+        ("Address (dec/hex),Name\n100 (0x64),x", WIRE, ("holding", 100, "uint16", 1)),
+        ("Address,Name\n4-0002,x", {}, ("holding", 1, "uint16", 1)),
+        ("Address,Name,Function\n1,x,Relay 1", WIRE, ("holding", 1, "uint16", 1)),
+        ("Table,Address,Name\nInput,1,a\n,2,x", WIRE, ("input", 2, "uint16", 1)),
+        (
+            "Address,Name\nHolding registers\n1,a\nReadings (FC04)\n2,x",
+            WIRE,
+            ("input", 2, "uint16", 1),
+        ),
+        (
+            "Address,Name,Type,Size\n40001,a,INT,2\n40002,x,FLOAT,4",
+            {},
+            ("holding", 1, "float32", 1),
+        ),
+    ],
+)
+def test_vendors_habits(content, options, last):
+    assert points_in(content, **options)[-1][1:5] == last
+
+
+@pytest.mark.parametrize(
+    ("written", "kind"),
+    [
+        ("32-bit float", "float32"),
+        ("Signed 16 bit integer", "int16"),
+        ("uint32_t", "uint32"),
+        ("INT16 (signed)", "int16"),
+        ("32 bit IEEE 754 float", "float32"),
+        ("Float (IEEE 754)", "float32"),
+        ("S_DWORD", "int32"),
+        ("16-bit unsigned", "uint16"),
+    ],
+)
+def test_types(written, kind):
+    assert points_in(f"Address,Name,Type\n40001,x,{written}")[0][3] == kind
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["Address,Name,Type\n40011.0,a,BOOL\n40011/3,b,BOOL", "Address,Name,Bit\n40011,a,0\n,b,3"],
+)
+def test_bits_of_one_word(content):
+    assert [(p.address, p.bit) for p in imported(content).profile.points] == [(10, 0), (10, 3)]
+
+
+def test_a_merged_cell_speaks_for_each_of_its_rows():
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in (["Address", "Name", "Scale", "Colour"], [40001, "a", 0.1], [40002, "b"]):
+        book.active.append(row)
+    book.active.merge_cells("C2:C3")
+    book.save(file)
+    assert [point[4] for point in points_in(file.getvalue())] == [0.1, 0.1]
+    assert any("not used: Colour" in note for note in imported(file.getvalue()).notes)
+
+
+def test_a_table_that_contradicts_the_addresses_is_a_question():
+    with pytest.raises(PitlampError, match="--address-base"):
+        imported("Address,Name\n32016,x", table="holding")
 
 
 def test_each_skipped_row_has_its_reason():

@@ -13,6 +13,7 @@ MODICON_TABLES = {"0": Table.COIL, "1": Table.DISCRETE, "3": Table.INPUT, "4": T
 _RANGE_END = re.compile(
     r"\s*(?:-|\N{EN DASH}|~|\.\.\.?|\N{HORIZONTAL ELLIPSIS}|/|&|, |\bto\b|\().*"
 )
+_WITH_A_BIT = re.compile(r"([0-9]{3,6})[.:/](0?[0-9]|1[0-5])")
 _GROUPED = re.compile(r"\d{1,3}[,. ']\d{3}")
 
 
@@ -23,6 +24,8 @@ class Written(NamedTuple):
     prefix: Table | None = None
     """The table that `4x` or `4:` names."""
     digits: str = ""
+    bit: str = ""
+    """As in 40010.3."""
 
     @property
     def modicon_table(self) -> Table | None:
@@ -33,7 +36,9 @@ class Written(NamedTuple):
 
 
 def parse(cell: str, *, is_hex: bool = False) -> Written | None:
-    text = _RANGE_END.sub("", cell).strip()
+    if match := _WITH_A_BIT.fullmatch(cell):
+        return Written(cell, int(match[1]), digits=match[1], bit=match[2])
+    text = _RANGE_END.sub("", re.sub(r"^([134])-(?=0\d{3,4}$)", r"\1x", cell)).strip()
     if match := re.fullmatch(r"([134])[xX:] ?([0-9]{1,5})", text):
         return Written(cell, int(match[2]), prefix=MODICON_TABLES[match[1]])
     if match := re.fullmatch(
@@ -50,7 +55,8 @@ def parse(cell: str, *, is_hex: bool = False) -> Written | None:
 
 def are_hex(heading: str, texts: Sequence[str]) -> bool:
     with_letters = (re.fullmatch(r"(?=.*\d)(?=.*[A-Fa-f])[0-9A-Fa-f]{2,4}", text) for text in texts)
-    return "hex" in heading.casefold() or 20 * sum(map(bool, with_letters)) > len(texts)
+    is_named = "hex" in heading.casefold() and not re.search(r"de[cz]", heading.casefold())
+    return is_named or 20 * sum(map(bool, with_letters)) > len(texts)
 
 
 def base_named_in(heading: str) -> AddressBase | None:
@@ -63,13 +69,16 @@ def base_named_in(heading: str) -> AddressBase | None:
     return AddressBase.ZERO if is_zero else None
 
 
-def base_of(
-    written: Sequence[tuple[Written, Table | None]], heading: str, notes: list[str]
-) -> AddressBase:
-    """What the file itself shows. Each address comes with the table that its row names, if any."""
+def base_of(written: Sequence[tuple[Written, Table | None]], notes: list[str]) -> AddressBase:
+    """What the addresses show. Each comes with the table that is named for its row, if any."""
     plain = [(each, table) for each, table in written if not each.prefix]
     if not plain:
         return AddressBase.MODICON
+    if any(each.prefix for each, _ in written) and all(each.is_hex for each, _ in plain):
+        raise AmbiguousMapError(
+            f"beside addresses such as 4x0001, {plain[0][0].text} may be a coil or a hex number: "
+            "write coils as 00001"
+        )
     if _are_modicon(plain):
         example = next(each for each, _ in plain if each.modicon_table)
         address, table = on_the_wire(example, AddressBase.MODICON)
@@ -79,8 +88,8 @@ def base_of(
         )
         return AddressBase.MODICON
 
-    if named := base_named_in(heading):
-        return named
+    if len(plain) < len(written):
+        return AddressBase.MODICON
     if any(each.number == 0 for each, _ in plain):
         return AddressBase.ZERO
     if all(each.is_hex for each, _ in plain):
@@ -104,7 +113,12 @@ def _are_modicon(written: Sequence[tuple[Written, Table | None]]) -> bool:
     is_confirmed = all(table for _, table in written) and any(
         each.modicon_table for each, _ in written
     )
-    return (has_registers or is_confirmed) and all(fits(*row) for row in written)
+    strays = sum(not fits(*row) for row in written if row[0].number < 100)  # such as footnotes
+    return (
+        (has_registers or is_confirmed)
+        and 5 * strays < len(written)
+        and all(fits(*row) for row in written if row[0].number >= 100 or row[0].number == 0)
+    )
 
 
 def on_the_wire(written: Written, base: AddressBase) -> tuple[int, Table | None]:

@@ -41,15 +41,20 @@ _TABLE_OF_FUNCTION = {
     16: Table.HOLDING,
 }
 
+_FUNCTION_WORDS = re.compile(
+    r"0x[0-9a-f]+|\b[0-9a-f]{1,2}h\b|fc|f(?=\d)|func\w*|codes?|read|write|holding|input|discrete\w*"
+    r"|registers?|coils?|single|multiple|status|\b(or|and|r|w)\b"
+)
+
 _TYPE_WORDS = {
     RawType.BOOL: "bool boolean bit binary digital coil",
     RawType.UINT8: "byte usint uchar",
     RawType.INT8: "sint8 sbyte",
-    RawType.UINT16: "word uint ushort unsigned unsignedint unsignedinteger unsignedshort "
+    RawType.UINT16: "word uword uint ushort unsigned unsignedint unsignedinteger unsignedshort "
     "enum bitfield bitmap bitmask",
-    RawType.INT16: "int short integer signed signedint signedinteger signedshort sword sunssf",
-    RawType.UINT32: "dword udint ulong unsignedlong doubleword",
-    RawType.INT32: "dint long signedlong slong",
+    RawType.INT16: "int sint short integer signed signedint signedinteger signedshort sword sunssf",
+    RawType.UINT32: "dword udword udint ulong unsignedlong doubleword",
+    RawType.INT32: "dint sdword long signedlong slong",
     RawType.UINT64: "qword lword ulint",
     RawType.INT64: "lint longlong",
     RawType.FLOAT32: "real float single ieee754 ieee754float floatingpoint fp",
@@ -70,7 +75,7 @@ _ORDERS = {
     ByteOrder.DCBA: r"dc ?ba|little[ -]?endian|\ble\b",
     ByteOrder.ABCD: r"ab ?cd|big[ -]?endian|high word first|msw first|hi-?lo|\bbe\b",
 }
-_NUMBER = r"-?(?:\d{1,15}(?:[.,]\d{0,20})?|[.,]\d{1,20})(?:[eE][+-]?\d{1,2})?"
+_NUMBER = r"[-+]?(?:\d{1,15}(?:[.,]\d{0,20})?|[.,]\d{1,20})(?:[eE][+-]?\d{1,2})?"
 _LABEL = re.compile(r"(?:^|[;,|/\s])\s*(-?\d{1,10}|0x[0-9A-Fa-f]{1,8})\s*[=:]\s*")
 
 
@@ -102,16 +107,19 @@ def table_in_words(cell: str) -> Table | None:
 def table_in_a_title(title: str) -> Table | None:
     """Of a sheet or a section, such as "3.2 Holding registers (FC 03)"."""
     patterns = {
-        Table.HOLDING: r"\bholding\b",
-        Table.INPUT: r"\binput[ _]?reg|^input$",
-        Table.COIL: r"\bcoils\b|^coil$",
-        Table.DISCRETE: r"\bdiscrete([ _]?inputs?\b|$)",
+        Table.HOLDING: r"\bholding\b|\b4x+\b|\bfc ?0?3\b",
+        Table.INPUT: r"\binput[ _]?reg|^input$|\b3x+\b|\bfc ?0?4\b",
+        Table.COIL: r"\bcoils\b|^coil$|^0x+$|\bfc ?0?1\b",
+        Table.DISCRETE: r"\bdiscrete([ _]?inputs?\b|$)|^1x+$|\bfc ?0?2\b",
     }
     named = [table for table, pattern in patterns.items() if re.search(pattern, title.casefold())]
     return named[0] if len(named) == 1 else None
 
 
 def tables_of_functions(cell: str) -> set[Table | None]:
+    """Nothing for prose that only happens to hold a number."""
+    if re.search(r"[^\W\d]", _FUNCTION_WORDS.sub("", cell.casefold())):
+        return set()
     codes = re.findall(r"0x([0-9a-f]{1,2})|([0-9a-f]{1,2})h|(\d{1,2})", cell.casefold())
     return {
         _TABLE_OF_FUNCTION.get(int(decimal) if decimal else int(a or b, 16))
@@ -131,11 +139,13 @@ def parse_type(cell: str) -> Type | None:
     if match := _STRING.fullmatch(text.strip()):
         return Type(RawType.STRING, length=int(match[1]) if match[1] else None, order=order)
 
-    word = re.sub(r"[\W_]|(?<=\d)[ -]?bits?\b|(?<=\d) t$", "", text)
+    text = re.sub(r"(?<=\d)[ -]?bits?\b|(?<=\d) t$", " ", text)
+    text = re.sub(r"^(.+?)\W*\b((?:un)?signed)\W*$", r"\2 \1", text)
+    word = re.sub(r"\W", "", re.sub(r"ieee\W*754", "" if "float" in text else "float", text))
     if word in _TYPES:
         return Type(
             _TYPES[word],
-            word not in ("int", "integer", "uint", "signed", "unsigned", "float", "bcd"),
+            not re.fullmatch(r"((un)?signed|u|s)?(int|integer)?|float|bcd", word),
             order=order,
         )
     if size := re.search(r"8|16|32|64", word):
@@ -152,6 +162,10 @@ def parse_number(cell: str) -> Decimal | None:
 
 def parse_scale(cell: str) -> Scale | None:
     text = cell.casefold().replace(" ", "")
+    if match := re.fullmatch(r"fix(\d)", text):
+        return Scale(Decimal(10) ** -int(match[1]), ScaleSense.MULTIPLIER)
+    if match := re.fullmatch(r"(0[.,]\d+)[^\d*/x\N{MULTIPLICATION SIGN}]+", text):  # 0.1 V
+        text = match[1]
     if match := re.fullmatch(r"10(?:\^|\*\*)\(?(-?\d{1,2})\)?", text):
         return Scale(Decimal(10) ** int(match[1]), ScaleSense.MULTIPLIER)
     if match := re.fullmatch(
@@ -167,8 +181,11 @@ def parse_scale(cell: str) -> Scale | None:
 
 def scale_and_unit(cell: str) -> tuple[Decimal | None, str]:
     """Some maps write the two as one: 0.1 V."""
-    match = re.fullmatch(r"(0[.,]0*1|10{1,3}) ?([^\d\s/.,].*)", cell)
-    return (parse_number(match[1]), match[2]) if match else (None, cell)
+    before = re.fullmatch(r"([x*]? ?0[.,]\d+|10{1,3}|1/10{1,3}) ?([^\d\s/.,].*)", cell)
+    after = re.fullmatch(r"(\D+?) ?(/ ?10{1,3}|[x*] ?0[.,]\d+)", cell)
+    number, unit = before.groups() if before else after.groups()[::-1] if after else ("", cell)
+    scale = parse_scale(number)
+    return (scale.number, unit) if scale else (None, cell)
 
 
 def parse_labels(cell: str) -> dict[int, str]:

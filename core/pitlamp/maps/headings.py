@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from pitlamp.errors import PitlampError
 from pitlamp.maps import addresses, cells
+from pitlamp.maps.options import AddressBase
 
 
 class Role(StrEnum):
@@ -46,7 +47,7 @@ _SYNONYMS = [
     ),
     (
         Role.COUNT,
-        r"(register |word )?(count|length|len|size|quantity|qty)"
+        r"(register |word )?(count|length|len|size|qty)"
         r"|(no|number|num) of (reg\w*|words)|words|registers|regs|anzahl( register)?|lange",
     ),
     (
@@ -67,18 +68,20 @@ _SYNONYMS = [
     (
         Role.NAME,
         r"(object )?designation|tag|label|parameter|signal|variable|point|item"
-        r"|measurement|measurand|bezeichnung|data ?point",
+        r"|quantity|measurement|measurand|bezeichnung|data ?point",
     ),
+    (Role.ADDRESS, r"index"),
     (Role.TYPE, r"(data ?|value ?)(type|format)|datentyp|type de donnees?|数据类型"),
     (Role.TYPE, r"type?|format|tipo|类型|тип"),
     (Role.DIVISOR, r"divisor|divider|divided? by|denominator|teiler|diviseur"),
     (
         Role.MULTIPLIER,
-        r"multiplier|multiply( by)?|mult|resolution|precision|lsb|multiplikator|auflosung",
+        r"multiplier|multiply( by)?|mult|res(olution)?|lsb|multiplikator|auflosung",
     ),
     (
         Role.SCALE,
-        r"scal(e|ing)( ?factor)?|factor|faktor|gain|sf|coefficient"
+        r"scal(e|ing)( ?factor| gain| multiplier)?|(conversion )?factor|faktor|gain( scale)?"
+        r"|sf|precision|coefficient"
         r"|skalierung(sfaktor)?|facteur|echelle|ratio|系数",
     ),
     (Role.DECIMALS, r"decimals?( places| points?)?|dp|nachkommastellen"),
@@ -101,6 +104,10 @@ _SYNONYMS = [
 class Columns(NamedTuple):
     places: dict[Role, int]
     headings: dict[Role, str]
+    base: AddressBase | None
+    """What the heading, or a second column of addresses, shows of the first."""
+    has_rival: bool
+    unused: list[str]
 
     def cell(self, row: Sequence[str], role: Role) -> str:
         place = self.places.get(role, len(row))
@@ -132,16 +139,15 @@ def columns_of(
     if Role.ADDRESS not in candidates and Role.OFFSET in candidates:
         candidates[Role.ADDRESS] = candidates.pop(Role.OFFSET)
     elif any(
-        _repeats_the_address(p, candidates[Role.ADDRESS][0], body)
+        _repeats_the_address(p, candidates[Role.ADDRESS][0], header, body)
         for p in candidates.get(Role.OFFSET, ())
     ):
         candidates[Role.ADDRESS] += candidates.pop(Role.OFFSET)
 
     places = {role: found[0] for role, found in candidates.items()}
-    if len(candidates.get(Role.ADDRESS, ())) > 1:
-        places[Role.ADDRESS] = max(
-            candidates[Role.ADDRESS], key=lambda p: _clarity(p, header, body)
-        )
+    rivals = candidates.get(Role.ADDRESS, [])
+    if rivals[1:]:
+        places[Role.ADDRESS] = max(rivals, key=lambda p: _clarity(p, header, body))
 
     chosen = {_role(role): _place(column, header) for role, column in named.items()}
     places = {
@@ -149,9 +155,29 @@ def columns_of(
     } | chosen
     if Role.NAME not in places and Role.DESCRIPTION in places:
         places[Role.NAME] = places.pop(Role.DESCRIPTION)
+    headings = {role: header[p] if p < len(header) else "" for role, p in places.items()}
+    settled = _base_between(places.get(Role.ADDRESS, -1), rivals, header, body)
     return Columns(
-        places, {role: header[p] if p < len(header) else "" for role, p in places.items()}
+        places,
+        headings,
+        settled or addresses.base_named_in(headings.get(Role.ADDRESS, "")),
+        bool(settled),
+        [text for p, text in enumerate(header) if text and p not in (*places.values(), *rivals)],
     )
+
+
+def _base_between(
+    chosen: int, rivals: Sequence[int], header: Sequence[str], body: Sequence[Sequence[str]]
+) -> AddressBase | None:
+    """Where one column is always one more than another, or 40001 more, the lower is the wire's."""
+    for rival in rivals if chosen in rivals else ():
+        pairs = zip(_parsed(chosen, header, body), _parsed(rival, header, body), strict=True)
+        steps = {ours.number - theirs.number for ours, theirs in pairs if ours and theirs}
+        if steps in ({1}, {-1}):
+            return AddressBase.ONE if steps == {1} else AddressBase.ZERO
+        if steps and all(step > 10_000 and step % 10_000 == 1 for step in steps):
+            return AddressBase.MODICON
+    return None
 
 
 def _match(heading: str) -> tuple[int, Role] | None:
@@ -162,8 +188,15 @@ def _match(heading: str) -> tuple[int, Role] | None:
     words = " ".join(re.findall(r"[^\W_]+", plain.casefold()))
     for rank, (role, pattern) in enumerate(_SYNONYMS):
         if re.fullmatch(pattern, words):
-            return rank, role
+            return rank, _sense_in(heading) if role is Role.SCALE else role
     return None
+
+
+def _sense_in(heading: str) -> Role:
+    """As in "Scale (divide by)"."""
+    if "divi" in heading.casefold():
+        return Role.DIVISOR
+    return Role.MULTIPLIER if "multipl" in heading.casefold() else Role.SCALE
 
 
 def _by_content(role: Role, sample: Sequence[str]) -> Role:
@@ -172,22 +205,35 @@ def _by_content(role: Role, sample: Sequence[str]) -> Role:
     types = sum(cells.parse_type(text) is not None for text in sample)
     if role in (Role.TYPE, Role.TABLE) and 2 * max(tables, types) > len(sample):
         return Role.TABLE if tables >= types else Role.TYPE
+    if role is Role.TYPE and any(re.fullmatch(r"FIX\d", text) for text in sample):
+        return Role.MULTIPLIER
+    if role is Role.NAME and sample and all(re.fullmatch(r"\d{1,3}", text) for text in sample):
+        return Role.COUNT  # a column called Quantity
+    if role is Role.FUNCTION and 2 * sum(map(bool, map(cells.tables_of_functions, sample))) < len(
+        sample
+    ):
+        return Role.TABLE if 2 * tables > len(sample) else Role.DESCRIPTION
     is_prose = (
         sum(len(text) > 3 and not re.search(r"\d", text) for text in sample) > len(sample) / 2
     )
-    if role in (Role.FUNCTION, Role.ADDRESS) and is_prose:
+    if role is Role.ADDRESS and is_prose:
         return Role.TABLE if 2 * tables > len(sample) else Role.NAME
     return role
 
 
-def _parsed(place: int, body: Sequence[Sequence[str]]) -> list[addresses.Written | None]:
-    return [addresses.parse(row[place]) if place < len(row) else None for row in body[:200]]
+def _parsed(
+    place: int, header: Sequence[str], body: Sequence[Sequence[str]]
+) -> list[addresses.Written | None]:
+    texts = [row[place] if place < len(row) else "" for row in body[:200]]
+    is_hex = addresses.are_hex(header[place], list(filter(None, texts)))
+    return [addresses.parse(text, is_hex=is_hex) for text in texts]
 
 
-def _repeats_the_address(place: int, address: int, body: Sequence[Sequence[str]]) -> bool:
-    pairs = [
-        (a, b) for a, b in zip(_parsed(place, body), _parsed(address, body), strict=True) if a and b
-    ]
+def _repeats_the_address(
+    place: int, address: int, header: Sequence[str], body: Sequence[Sequence[str]]
+) -> bool:
+    both = zip(_parsed(place, header, body), _parsed(address, header, body), strict=True)
+    pairs = [(a, b) for a, b in both if a and b]
     return any(a.number for a, _ in pairs) and all(
         (b.number - a.number) % 10_000 <= 1 for a, b in pairs
     )
@@ -199,7 +245,7 @@ def _clarity(place: int, header: Sequence[str], body: Sequence[Sequence[str]]) -
         1
         + 2 * bool(each.modicon_table)
         + (each.is_hex or addresses.base_named_in(header[place]) is not None)
-        for each in _parsed(place, body)
+        for each in _parsed(place, header, body)
         if each
     )
 

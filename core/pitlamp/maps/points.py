@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from pitlamp.errors import PitlampError, first_problem
 from pitlamp.maps import addresses, cells
 from pitlamp.maps.headings import Role
-from pitlamp.maps.options import AmbiguousMapError, MapOptions, ScaleSense
+from pitlamp.maps.options import AddressBase, AmbiguousMapError, MapOptions, ScaleSense
 from pitlamp.maps.rows import Row
 from pitlamp.model import is_reserved_name
 from pitlamp.profiles.point import Point
@@ -41,6 +41,17 @@ def _part_of(kind: RawType, bit_cell: str) -> dict[str, object]:
     return {"type": kind}
 
 
+def _count_bytes(rows: Sequence[Row], steps: dict[int, int]) -> bool:
+    """Sizes are in bytes if they are all even, and as registers most would overlap the next row."""
+    sizes = [
+        (int(row[Role.COUNT]), steps.get(row.address.number, 1000))
+        for row in rows
+        if re.fullmatch("[0-9]{1,3}", row[Role.COUNT])
+    ]
+    overlapping = sum(size == 2 * step for size, step in sizes)
+    return 3 * overlapping > len(sizes) and not any(size % 2 for size, _ in sizes if size > 1)
+
+
 class PointReader:
     def __init__(self, rows: Sequence[Row], options: MapOptions, notes: list[str]) -> None:
         self._options = options
@@ -51,19 +62,32 @@ class PointReader:
                 f"--type: {options.type!r} is no type; there are {', '.join(RawType)}"
             )
 
-        heading = rows[0].columns.headings.get(Role.ADDRESS, "") if rows else ""
-        written = [(row.address, self._table_in(row)) for row in rows]
-        self._base = options.address_base or addresses.base_of(written, heading, notes)
+        undecided = [row for row in rows if not row.columns.base]
+        # --table only fills in what is open, so it contradicts 30001 only if every address is such.
+        is_one_table = len({row.address.modicon_table for row in undecided}) == 1
+        given = options.table if is_one_table else None
+        written = [(row.address, self._table_in(row) or given) for row in undecided]
+        self._base = options.address_base or addresses.base_of(written, notes)
+        self._has_modicon_numbers = any(row.address.modicon_table for row in undecided)
+        if unused := list(dict.fromkeys(text for row in rows for text in row.columns.unused)):
+            notes.append(f"these columns were not used: {', '.join(unused[:20])}; see --column")
 
         numbers = sorted({row.address.number for row in rows})
-        self._has_only_even_steps = len(numbers) > 3 and all(
-            (b - a) % 2 == 0 for a, b in pairwise(numbers)
+        self._steps = {a: b - a for a, b in pairwise(numbers)}
+        self._has_only_even_steps = len(numbers) > 2 and not any(
+            s % 2 for s in self._steps.values()
         )
+        self._counts_bytes = _count_bytes(rows, self._steps)
         scales = [self._meant(row, Role.SCALE) for row in rows]
         bare = [
             scale.number for scale in map(cells.parse_scale, scales) if scale and not scale.sense
         ]
-        self._has_fractions = any(abs(number) < 1 for number in bare)
+        self._has_fractions = any(0 < abs(number) < 1 for number in bare)
+        self._has_exponents = (
+            not self._has_fractions
+            and ("0" in scales or any(-10 < number < -1 for number in bare))
+            and all(abs(number) < 10 for number in bare)
+        )
         scales += [row[role] for row in rows for role in (Role.MULTIPLIER, Role.DIVISOR)]
         self._decimal_marks = {
             match[1] for text in scales if (match := re.search(r"\b0([.,])\d", text))
@@ -115,9 +139,23 @@ class PointReader:
                 return named.pop()
         return None
 
+    def _base_for(self, row: Row) -> AddressBase:
+        stated, table = row.columns.base, row.address.modicon_table
+        if stated is None or (self._options.address_base and not row.columns.has_rival):
+            return self._base
+        looks_modicon = table and not table.holds_bits and self._table_in(row) in (None, table)
+        is_only_said_to_count_from_one = stated is AddressBase.ONE and not row.columns.has_rival
+        return AddressBase.MODICON if looks_modicon and is_only_said_to_count_from_one else stated
+
     def _place(self, row: Row) -> tuple[int, Table]:
-        address, by_address = addresses.on_the_wire(row.address, self._base)
+        base = self._base_for(row)
+        address, by_address = addresses.on_the_wire(row.address, base)
         by_column = self._table_in(row)
+        is_odd_one_out = (
+            base is AddressBase.MODICON and self._has_modicon_numbers and not by_address
+        )
+        if is_odd_one_out and not (by_column or row.section_table):
+            raise UnusableRowError(f"{row.address.text} is not written like 40001, as others are")
         if address > 0xFFFF:
             raise UnusableRowError(f"the address {row.address.text} is beyond 65535")
         if by_address and by_column not in (None, by_address):
@@ -142,19 +180,25 @@ class PointReader:
 
     def _type(self, row: Row, table: Table) -> dict[str, object]:
         if table.holds_bits:
+            if (stated := cells.parse_type(row[Role.TYPE])) and stated.raw.registers > 1:
+                raise UnusableRowError(
+                    f"it seems to be in the {table} table, which has no {stated.raw}"
+                )
             return {"type": RawType.BOOL}
         count = int(cells.parse_number(row[Role.COUNT]) or 0)
-        if "byte" in row.columns.headings.get(Role.COUNT, "").casefold():
+        if self._counts_bytes or "byte" in row.columns.headings.get(Role.COUNT, "").casefold():
             count = (count + 1) // 2
         kind = self._stated_type(row, count)
-        fields = _part_of(kind.raw, row[Role.BIT])
+        is_a_bit = kind.raw is RawType.BOOL or row.address.bit.strip("0")  # 40001.0 may be a float
+        fields = _part_of(kind.raw, row[Role.BIT] or (row.address.bit if is_a_bit else ""))
 
         if kind.raw is RawType.STRING:
             if not count and kind.length:
                 self._notes.append(
                     "the number after a string's type was taken as registers, not characters"
                 )
-            fields["length"] = count or kind.length
+            room = self._steps.get(row.address.number, 125)
+            fields["length"] = count or (kind.length and min(kind.length, room))
         elif count and count != kind.raw.registers:
             self._notes.append(
                 f"a count of {count} registers does not fit {kind.raw}; the type was believed"
@@ -231,6 +275,11 @@ class PointReader:
             text = self._meant(row, role)
             if cells.is_nothing(text):
                 continue
+            if role is Role.SCALE and self._has_exponents and text == row[role]:
+                raise AmbiguousMapError(
+                    f"the scale {text} may be a power of ten or a number of decimals: give "
+                    f"--column decimals=COLUMN, or --means scale:{text}=NUMBER for each"
+                )
             scale = cells.parse_scale(self._without_grouping(text, role))
             if scale is None:
                 raise UnusableRowError(
@@ -251,7 +300,9 @@ class PointReader:
     def _without_grouping(self, text: str, role: Role) -> str:
         if not (match := re.search(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?!\d)", text)):
             return text
-        if self._decimal_marks == {match[1]} or (match[1] == "." and not self._decimal_marks):
+        if self._decimal_marks == {match[1]} or (
+            match[1] == "." and not self._decimal_marks and role is not Role.DIVISOR
+        ):
             return text
         if len(self._decimal_marks) == 1:
             return text.replace(match[1], "")

@@ -51,8 +51,9 @@ def rows_in(sheet: Sheet, named: Mapping[str, str]) -> Iterator[Row | Skipped]:
         )
         table = cells.table_in_a_title(columns.headings.get(Role.ADDRESS, "")) or table
 
-        for (number, row), text in zip(body, texts, strict=True):
+        for (number, row), text in zip(body, _with_dittos(texts, body, columns), strict=True):
             filled = [cell for cell in row if cell]
+            table = cells.table_in_words(columns.cell(row, Role.TABLE)) or table  # blank is ditto
             address = addresses.parse(text, is_hex=is_hex)
             if address and (len(filled) > 1 or len(columns.places) == 1):
                 yield Row(_place(sheet, number), row, columns, address, table)
@@ -64,6 +65,16 @@ def rows_in(sheet: Sheet, named: Mapping[str, str]) -> Iterator[Row | Skipped]:
             else:
                 reason = f"{text!r:.40} is no address" if text else "it has no address"
                 yield Skipped(_place(sheet, number), reason)
+
+
+def _with_dittos(
+    texts: list[str], body: list[tuple[int, list[str]]], columns: Columns
+) -> Iterator[str]:
+    """The bits of a word often have its address only once."""
+    above = ""
+    for text, (_, row) in zip(texts, body, strict=True):
+        above = text or (above if columns.cell(row, Role.BIT)[:1].isdigit() else "")
+        yield above
 
 
 def _place(sheet: Sheet, number: int) -> str:

@@ -7,7 +7,7 @@ import unicodedata
 import zipfile
 import zlib
 from collections import Counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pitlamp.encodings import marked_encoding
 from pitlamp.errors import PitlampError
@@ -156,8 +156,13 @@ def _workbook(content: bytes) -> list[Sheet]:
         sheets = []
         for each in workbook.sheets_metadata:
             if each.typ == SheetTypeEnum.WorkSheet:
-                rows = workbook.get_sheet_by_name(each.name).to_python(skip_empty_area=False)
-                sheets.append(Sheet(each.name, _numbered(list(enumerate(rows, start=1)))))  # type: ignore[arg-type]
+                sheet = workbook.get_sheet_by_name(each.name)
+                rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+                # A cell that is merged downwards speaks for each of its rows.
+                for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+                    for row in rows[top + 1 : bottom + 1]:
+                        row[left : left + 1] = rows[top][left : left + 1]
+                sheets.append(Sheet(each.name, _numbered(list(enumerate(rows, start=1)))))
     except (
         CalamineError,
         zipfile.BadZipFile,
