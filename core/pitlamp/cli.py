@@ -31,6 +31,9 @@ _SUBCOMMANDS = {
     "map": _Subcommand(
         "pitlamp_edge.commissioning.map_command", "edge", "Make a profile of a vendor's spreadsheet"
     ),
+    "rules": _Subcommand(
+        "pitlamp_services.health.rules_command", "central", "Test health rules, and backtest drafts"
+    ),
     "edge": _Subcommand("pitlamp_edge.command", "edge", "Run and inspect a site's agent"),
     "simulate": _Subcommand(
         "pitlamp_edge.simulators.command", "edge", "Put bus traffic on a pseudo-terminal"

@@ -4,6 +4,7 @@ from pitlamp.process.commands import command_group
 from pitlamp_services.audit import admin as audit
 from pitlamp_services.commissioning import admin as commissioning
 from pitlamp_services.fleet import admin as fleet
+from pitlamp_services.health import admin as health
 from pitlamp_services.identity import admin as identity
 from pitlamp_services.ingest import admin as ingest
 from pitlamp_services.tiers import admin as tiers
@@ -19,5 +20,6 @@ app.add_typer(ingest.batches, name="batch")
 app.add_typer(commissioning.config, name="config")
 app.command("discover")(commissioning.discover)
 app.command("decode-again")(commissioning.decode_again)
+app.command("alarms")(health.list_alarms)
 app.command("audit")(audit.show_audit_log)
 app.command("ca")(web.show_authority)

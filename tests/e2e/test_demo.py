@@ -31,8 +31,9 @@ def alive(processes):
 
 
 class Demo:
-    def __init__(self, services, data_dir, port=0):
-        self.service = services.start("demo", "--data-dir", data_dir, "--port", port)
+    def __init__(self, services, data_dir, port=0, history=0):
+        options = ["--data-dir", data_dir, "--port", port, "--history", history]
+        self.service = services.start("demo", *options)
         self.url = self.service.says(r"http://127\.0\.0\.1:\d+")[0]
         self.service.says("customer viewer")
         self.links = dict(
@@ -142,3 +143,20 @@ def test_an_empty_capture_is_refused(tmp_path):
     (tmp_path / "empty").touch()
     result = pitlamp("demo", "--replay", "empty", "--once", cwd=tmp_path, check=False)
     assert "empty is empty" in result.stderr
+
+
+def test_the_mines_stories_raise_their_alarms(services, tmp_path):
+    Demo(services, tmp_path / "data", history=8)
+
+    def alarms():
+        listed = pitlamp("admin", "alarms", "--data-dir", tmp_path / "data").stdout
+        rows = (re.split(r"  +", line.strip()) for line in listed.splitlines()[1:])
+        return "wearing out" in listed and {(row[3], row[5]) for row in rows}
+
+    assert eventually(alarms) >= {
+        ("Stage loader", "Low supply voltage"),
+        ("Shearer", "Overloaded"),
+        ("Belt conveyor", "Earth fault trip"),
+        ("Face conveyor", "Contactor wearing out"),
+        ("Dewatering pump", "Not answering"),
+    }

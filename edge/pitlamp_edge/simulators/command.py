@@ -1,6 +1,7 @@
 """`pitlamp simulate`."""
 
 import time
+from datetime import UTC, datetime
 from pathlib import Path
 from random import Random
 from typing import Annotated
@@ -8,7 +9,8 @@ from typing import Annotated
 import typer
 
 from pitlamp.process.commands import command_group, stop_requests
-from pitlamp_edge.simulators.mine_bus import traffic
+from pitlamp.times import to_iso
+from pitlamp_edge.simulators.mine_bus import past_traffic, traffic
 from pitlamp_edge.simulators.replay import as_on_a_serial_line
 from pitlamp_edge.simulators.virtual_line import VirtualLine
 
@@ -18,15 +20,32 @@ Port = Annotated[Path, typer.Option(help="Where to make the link that an edge op
 
 
 @app.command()
-def mine(port: Port, seed: int | None = None) -> None:
+def mine(
+    port: Port,
+    seed: int | None = None,
+    stories: Annotated[bool, typer.Option("--stories", help="Let things go wrong.")] = False,
+) -> None:
     """A coal mine's Modbus RTU bus, in real time."""
     stop = stop_requests()
     with VirtualLine(port) as line:
         start = time.monotonic()
-        for seconds, frame in traffic(Random(seed)):
+        for seconds, frame in traffic(Random(seed), has_stories=stories):
             if stop.wait(max(0, start + seconds - time.monotonic())):
                 return
             line.send(frame, stop)
+
+
+@app.command()
+def history(
+    file: Path,
+    days: Annotated[int, typer.Option(min=1, max=365)] = 7,
+    cycle: Annotated[int, typer.Option(min=1, help="Seconds between a unit's polls.")] = 60,
+) -> None:
+    """Write the mine's last days, with their stories, as a hex log."""
+    now = time.time()
+    with file.open("x") as log:
+        for seconds, frame in past_traffic(Random(), days * 86_400, cycle):
+            print(to_iso(datetime.fromtimestamp(now + seconds, UTC)), frame.hex(), file=log)
 
 
 @app.command()

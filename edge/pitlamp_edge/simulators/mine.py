@@ -8,6 +8,8 @@ import math
 from dataclasses import dataclass
 from random import Random
 
+from pitlamp_edge.simulators.stories import with_stories
+
 CONCENTRATOR = 16
 
 _HEALTHY, _RUNNING = 0b01, 0b10
@@ -43,16 +45,22 @@ DRIVEN_MOTORS = {7: Motor(1100, 180, 900, 30), 8: Motor(1100, 75, 1800, 20)}
 
 
 class Mine:
-    def __init__(self, random: Random) -> None:
+    def __init__(self, random: Random, *, has_stories: bool = False) -> None:
         self._random = random
+        self._has_stories = has_stories
         self._held: dict[int, dict[int, float]] = {}
         self._next_measurement: dict[int, float] = {}
 
-    def registers(self, unit: int, address: int, count: int, seconds: float) -> list[int]:
-        if seconds >= self._next_measurement.get(unit, 0):
+    def registers(self, unit: int, address: int, count: int, seconds: float) -> list[int] | None:
+        """None while the unit does not answer."""
+        if seconds >= self._next_measurement.get(unit, seconds):
             self._held[unit] = self._measure(unit, seconds)
             self._next_measurement[unit] = seconds + self._random.uniform(*_MEASUREMENT_SECONDS)
-        held = self._held[unit]
+        held = (
+            with_stories(unit, self._held[unit], seconds) if self._has_stories else self._held[unit]
+        )
+        if held is None:
+            return None
         return [max(0, round(held.get(at, 0))) for at in range(address, address + count)]
 
     def _measure(self, unit: int, seconds: float) -> dict[int, float]:

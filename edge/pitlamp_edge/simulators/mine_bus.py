@@ -21,24 +21,35 @@ _READS = [
 ]
 
 
-def traffic(random: Random) -> Iterator[tuple[float, bytes]]:
+def traffic(random: Random, *, has_stories: bool = False) -> Iterator[tuple[float, bytes]]:
     """Endless frames, each with its time in seconds from the start."""
-    mine = Mine(random)
+    mine = Mine(random, has_stories=has_stories)
     for poll, read in zip(count(), cycle([*_READS, None])):
         seconds = poll * _POLL_SECONDS
         request, reply = _read(mine, *read, seconds) if read else _write_minutes(seconds)
         asked = seconds + random.uniform(0, _JITTER_SECONDS)
         yield asked, _as_heard(request, random)
-        yield (
-            asked + _REPLY_AFTER_SECONDS + random.uniform(0, _JITTER_SECONDS),
-            _as_heard(reply, random),
-        )
+        answered = asked + _REPLY_AFTER_SECONDS + random.uniform(0, _JITTER_SECONDS)
+        if reply:
+            yield answered, _as_heard(reply, random)
+
+
+def past_traffic(random: Random, seconds: int, cycle_seconds: int) -> Iterator[tuple[float, bytes]]:
+    """The stories' past, up to a minute ago, as a slower master would have polled it."""
+    mine = Mine(random, has_stories=True)
+    for start in range(-seconds, -60, cycle_seconds):
+        for poll, read in enumerate(_READS[:-1]):
+            asked = start + poll * _POLL_SECONDS
+            request, reply = _read(mine, *read, asked)
+            yield asked, with_crc(request)
+            if reply:
+                yield asked + _REPLY_AFTER_SECONDS, with_crc(reply)
 
 
 def _read(mine: Mine, unit: int, address: int, count: int, seconds: float) -> tuple[bytes, bytes]:
     values = mine.registers(unit, address, count, seconds)
     request = struct.pack(">BBHH", unit, 3, address, count)
-    return request, struct.pack(f">BBB{count}H", unit, 3, 2 * count, *values)
+    return request, struct.pack(f">BBB{count}H", unit, 3, 2 * count, *values) if values else b""
 
 
 def _write_minutes(seconds: float) -> tuple[bytes, bytes]:

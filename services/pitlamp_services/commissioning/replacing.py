@@ -14,6 +14,7 @@ from pitlamp.times import to_datetime
 from pitlamp_services.audit import log as audit
 from pitlamp_services.commissioning import jobs
 from pitlamp_services.database import Connection
+from pitlamp_services.health.following import Follower
 from pitlamp_services.historian.replacement import replace_history
 
 log = logging.getLogger(__name__)
@@ -49,9 +50,11 @@ def apply_next(db: Connection) -> bool:
 def _apply(db: Connection, job: Any) -> None:
     replacement = Replacement.model_validate(job.result)
     periods = [(to_datetime(start), to_datetime(end)) for start, end in replacement.periods]
+    health = Follower(db, job.edge_id)
     counts = replace_history(
         db, job.edge_id, replacement.source, periods, _parts(db, job.id, replacement.parts)
     )
+    health.judge_again(replacement.periods[0][0])
 
     result = {
         "start": periods[0][0].isoformat(),

@@ -17,8 +17,10 @@ from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.process.private_files import sole_use
 from pitlamp_services.database import Pool, connection_pool, database_url, one_row
 from pitlamp_services.demo import people, sites
+from pitlamp_services.demo.history import import_history
 from pitlamp_services.demo.processes import Child, Children
 from pitlamp_services.fleet.registry import Site
+from pitlamp_services.historian import readings
 from pitlamp_services.identity import links
 from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.broker import broker_url
@@ -45,6 +47,9 @@ def demo(
     once: Annotated[
         bool, typer.Option("--once", help="Exit when all of the capture is stored.")
     ] = False,
+    history: Annotated[
+        int, typer.Option(min=0, max=365, help="The days of past that a new mine gets.")
+    ] = 8,
 ) -> None:
     """Run database, broker, API, worker and edge on this machine, with a simulated mine."""
     if once and not replay:
@@ -66,12 +71,15 @@ def demo(
         with pool.connection() as db:
             site = sites.REPLAY if replay else sites.MINE
             edge = sites.commission(db, site, settings.data_dir, address_of(listener))
+            is_new = not readings.assets_of_site(db, edge.site.id)
 
         environment = os.environ | {
             "PITLAMP_DATA_DIR": str(settings.data_dir),
             "PITLAMP_DATABASE_URL": database,
             "PITLAMP_BROKER_URL": broker,
         }
+        if is_new and history and not replay:
+            import_history(edge, history, environment)
         children = stack.enter_context(Children(settings.data_dir / "logs", environment))
         for child in _cast(listener, edge, replay, once):
             children.start(child)
@@ -112,7 +120,7 @@ def _cast(
     """In the order of starting. They stop the other way round, so the edge can deliver its last."""
     until_the_end = ["--once"] if once else []
     traffic: list[str | Path] = (
-        ["replay", replay.absolute(), *until_the_end] if replay else ["mine"]
+        ["replay", replay.absolute(), *until_the_end] if replay else ["mine", "--stories"]
     )
     descriptor = listener.fileno()
     return [

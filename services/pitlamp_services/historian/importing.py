@@ -18,6 +18,7 @@ from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection, connect, database_url, name_the_operator, one_row
 from pitlamp_services.fleet import registry
 from pitlamp_services.fleet.registry import Edge
+from pitlamp_services.health.following import Follower
 from pitlamp_services.historian.writing import write_samples
 from pitlamp_services.settings import DataDir, load_settings
 
@@ -88,6 +89,7 @@ def _decoded(arguments: list[str]) -> Generator[Batch, None, None]:
 def _store(db: Connection, edge: Edge, batches: Iterator[Batch]) -> int:
     total, added, first, last = 0, 0, YEAR_3000, 0
     assets: set[str] = set()
+    health = Follower(db, edge.id)
     for content in batches:
         added += write_samples(db, edge.id, content.series)
         total += content.sample_count
@@ -109,4 +111,6 @@ def _store(db: Connection, edge: Edge, batches: Iterator[Batch]) -> int:
             f"these assets already have other samples between {' and '.join(map(to_iso, span))}, "
             "so nothing was imported; to keep both, import it under another --edge"
         )
+    if added:
+        health.judge_again(first)
     return added

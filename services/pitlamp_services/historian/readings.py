@@ -7,9 +7,11 @@ from enum import StrEnum
 from psycopg.rows import class_row
 from pydantic import BaseModel, Field
 
+from pitlamp.errors import PitlampError
 from pitlamp.model import ONLINE, About, Quality
 from pitlamp.spreadsheet import number_cell
 from pitlamp_services.database import Connection
+from pitlamp_services.fleet import registry
 
 CURRENT_FOR = "45 seconds"
 """How long an edge's values count as live. It reports every 10 seconds, changed or not."""
@@ -87,6 +89,14 @@ def assets_of_site(db: Connection, site_id: int) -> list[Asset]:
 def find_asset(db: Connection, asset_id: int) -> Asset | None:
     query = f"{_ASSETS} WHERE assets.id = %s"
     return db.cursor(row_factory=class_row(Asset)).execute(query, [asset_id]).fetchone()
+
+
+def asset_named(db: Connection, site: str, name: str) -> Asset:
+    assets = assets_of_site(db, registry.site_named(db, site).id)
+    named = [asset for asset in assets if asset.name == name]
+    if len(named) != 1:
+        raise PitlampError(f"name one asset of {site}: {', '.join(a.name for a in assets)}")
+    return named[0]
 
 
 def points_of(db: Connection, assets: Sequence[Asset]) -> list[Point]:

@@ -15,6 +15,11 @@ from pitlamp_services.refusals import RefusalError
 _RECEIPT_DAYS = 2
 """A repeat that comes later than this is still stored once, by the slower check of each sample."""
 
+IS_NEXT = """state = 'waiting' AND NOT EXISTS (
+    SELECT FROM inbox AS earlier
+    WHERE earlier.edge_id = inbox.edge_id AND earlier.state = 'waiting' AND earlier.id < inbox.id
+)"""
+
 
 class SetAside(NamedTuple):
     id: int
@@ -68,6 +73,12 @@ def receive(
         cause = f"batch {content.sequence} of this epoch came before, with other content"
         raise RefusalError(409, BatchRefusal.SEQUENCE_REUSED, cause)
     return None
+
+
+def next_of(db: Connection, edge_id: int) -> int | None:
+    query = "SELECT min(id) AS id FROM inbox WHERE state = 'waiting' AND edge_id = %s"
+    inbox_id: int | None = one_row(db, query, [edge_id]).id
+    return inbox_id
 
 
 def count(db: Connection, edge_id: int, state: str) -> int:

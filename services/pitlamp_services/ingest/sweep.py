@@ -1,4 +1,4 @@
-"""Stores the batches whose wake-up was lost. It needs only PostgreSQL."""
+"""Stores the batches whose wake-up was lost, and does the chores. It needs only PostgreSQL."""
 
 import logging
 import threading
@@ -9,6 +9,7 @@ import psycopg
 from pitlamp_services import tokens
 from pitlamp_services.commissioning import replacing
 from pitlamp_services.database import Connection, Pool
+from pitlamp_services.health import centre_alarms, lives
 from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.storing import store
 
@@ -27,6 +28,9 @@ def sweep_until(stop: threading.Event, pool: Pool, every_seconds: float) -> None
                     pass
                 while not stop.is_set() and replacing.apply_next(db):
                     pass
+                centre_alarms.watch_uplinks(db)
+                while not stop.is_set() and lives.count_next_edge(db):
+                    pass
                 if time.monotonic() >= next_tidy:
                     inbox.forget_old_receipts(db)
                     tokens.forget_expired(db)
@@ -39,11 +43,11 @@ def sweep_one(db: Connection, older_than: float) -> bool:
     """Try the batch that has waited longest, if any has waited `older_than` seconds."""
     # The try is counted first, in a commit of its own, in case this batch kills the worker.
     claimed = db.execute(
-        """
+        f"""
         UPDATE inbox SET unfinished_tries = unfinished_tries + 1, touched_at = now()
         WHERE id = (
             SELECT id FROM inbox
-            WHERE state = 'waiting' AND touched_at <= now() - make_interval(secs => %s)
+            WHERE {inbox.IS_NEXT} AND touched_at <= now() - make_interval(secs => %s)
             ORDER BY touched_at LIMIT 1 FOR UPDATE SKIP LOCKED
         )
         RETURNING id, unfinished_tries

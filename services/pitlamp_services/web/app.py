@@ -12,6 +12,8 @@ from pitlamp_services.commissioning import sync_routes as orders
 from pitlamp_services.database import Pool
 from pitlamp_services.fleet import routes as fleet
 from pitlamp_services.fleet import sync_routes
+from pitlamp_services.health import alarm_routes
+from pitlamp_services.health import routes as health
 from pitlamp_services.historian import routes as historian
 from pitlamp_services.identity import oidc, page_routes, sign_in_routes, user_routes
 from pitlamp_services.ingest import routes as ingest
@@ -31,6 +33,8 @@ _CAPABILITIES = (
     fleet,
     tiers,
     historian,
+    health,
+    alarm_routes,
     commissioning,
     audit,
     orders,

@@ -5,12 +5,15 @@ from fastapi import Depends, FastAPI
 from fastapi.routing import iter_route_contexts
 from fastapi.testclient import TestClient
 
+from pitlamp.health.rules import NO_ANSWER
 from pitlamp.orders import DecodeAgain
 from pitlamp.profiles.assets import SiteConfig
 from pitlamp_services.access.gate import check_route_table, gate
 from pitlamp_services.access.policy import EVERY_ROLE, allow
 from pitlamp_services.commissioning import configurations, jobs
 from pitlamp_services.database import name_the_operator
+from pitlamp_services.health import centre_alarms, maintenance
+from pitlamp_services.health.maintenance import NewMaintenance
 from pitlamp_services.identity import devices, users
 from pitlamp_services.settings import Settings
 from pitlamp_services.web.app import create_app
@@ -46,6 +49,20 @@ FOR_EDGES = {
 }
 GUARDED = {
     **dict.fromkeys(FOR_EDGES, (set(), None)),
+    "GET /api/v1/health": (ALL, None),
+    "GET /api/v1/sites/{site_id}/health": (ALL, "Basic"),
+    "GET /api/v1/assets/{asset_id}/health": (ALL, "Basic"),
+    "POST /api/v1/assets/{asset_id}/replacements": (STAFF, None),
+    "POST /api/v1/assets/{asset_id}/backtest": (STAFF, None),
+    "GET /api/v1/alarms": (ALL, None),
+    "GET /api/v1/alarms/{alarm_id}": (ALL, None),
+    "POST /api/v1/alarms/{alarm_id}/acknowledge": (STAFF | ADMINS, None),
+    "POST /api/v1/alarms/{alarm_id}/shelve": (STAFF | ADMINS, None),
+    "GET /api/v1/alarms/{alarm_id}/comments": (ALL, None),
+    "POST /api/v1/alarms/{alarm_id}/comments": (ALL, None),
+    "GET /api/v1/sites/{site_id}/maintenance": (ALL, None),
+    "POST /api/v1/sites/{site_id}/maintenance": (STAFF | ADMINS, None),
+    "POST /api/v1/maintenance/{maintenance_id}/end": (STAFF | ADMINS, None),
     "GET /maps": (STAFF, None),
     "POST /api/v1/maps/preview": (STAFF, None),
     "GET /api/v1/edges/{edge_id}/configuration": (STAFF, None),
@@ -118,6 +135,10 @@ class World:
             name_the_operator(db)
             configurations.push(db, self.site.edge_id, SiteConfig(version=1), "")
             self._job = jobs.add(db, self.site.edge_id, DecodeAgain())
+            centre_alarms.raise_alarm(
+                db, self.site.edge_id, self.site.asset_id, "life", NO_ANSWER, ""
+            )
+            maintenance.begin(db, self.site.site_id, NewMaintenance(hours=1, reason="Repairs"))
 
     def attempt(self, person, route):
         """The status, and the body or a stream's first event."""
@@ -125,6 +146,8 @@ class World:
         ids = self.site._asdict() | {
             "subscription_id": subscribe(self._db, self.site.site_id, "Basic", -900, -800),
             "tier_id": 1,
+            "alarm_id": 1,
+            "maintenance_id": 1,
             "job_id": self._job.id,
             "number": 0,
             "user_id": self._colleague.id,

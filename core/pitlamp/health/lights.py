@@ -1,0 +1,76 @@
+"""An asset's traffic light, from its alarms and the state of its data."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+from pitlamp.batch import Series
+from pitlamp.health.rules import Severity
+from pitlamp.health.state import AssetState, Light
+from pitlamp.model import ONLINE, Quality
+from pitlamp.times import Microseconds
+
+OFFLINE, UNHEARD, BAD_DATA = "offline", "not heard", "bad data"
+
+
+class AlarmTurn(NamedTuple):
+    time: Microseconds
+    code: str
+    severity: Severity | None
+    """None as it clears."""
+
+
+class _Reading(NamedTuple):
+    time: Microseconds
+    point: str
+    value: float | None
+    quality: Quality
+
+
+def light_changes(
+    asset: AssetState, all_series: Sequence[Series], turns: Sequence[AlarmTurn]
+) -> Iterator[tuple[Microseconds, Light, str]]:
+    """`asset` has the values from before the series."""
+    telling = (
+        s
+        for s in all_series
+        if s.point == ONLINE or s.point in asset.bad_points or any(s.qualities)
+    )
+    readings = [
+        _Reading(t, s.point, value, quality) for s in telling for t, value, quality, _ in s.rows()
+    ]
+    events: list[AlarmTurn | _Reading] = [*turns, *readings]
+    online = asset.values.get(ONLINE)
+
+    for time, together in groupby(sorted(events, key=lambda e: e.time), lambda e: e.time):
+        for event in together:
+            if isinstance(event, AlarmTurn):
+                asset.alarms.pop(event.code, None)
+                asset.alarms |= {event.code: event.severity} if event.severity else {}
+            elif event.point == ONLINE:
+                online = None if event.quality else event.value
+            elif event.quality == Quality.BAD:
+                asset.bad_points.add(event.point)
+            else:
+                asset.bad_points.discard(event.point)
+
+        light = _light(asset, online)
+        if light != (asset.light or ("grey", UNHEARD)):
+            asset.light = light
+            yield time, *light
+
+
+def _light(asset: AssetState, online: float | None) -> tuple[Light, str]:
+    """The reason says what is wrong with the data, whatever the colour."""
+    reason = (
+        UNHEARD
+        if online is None
+        else OFFLINE
+        if not online
+        else BAD_DATA
+        if asset.bad_points
+        else ""
+    )
+    if asset.alarms:
+        return "red" if "red" in asset.alarms.values() else "amber", reason
+    return "grey" if reason else "green", reason

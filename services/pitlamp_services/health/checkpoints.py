@@ -1,0 +1,81 @@
+"""The engine's stored state for each edge, and earlier copies to go back to when data is late."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+import zstandard
+from pydantic import TypeAdapter
+
+from pitlamp.health.state import EdgeState
+from pitlamp.times import Microseconds, to_datetime
+from pitlamp_services.database import Connection, one_row
+
+_STATE = TypeAdapter(EdgeState)
+
+
+class Locked(NamedTuple):
+    state: EdgeState
+    configured_at: datetime | None
+    """When the edge's newest configuration was stored."""
+
+
+def _packed(state: EdgeState) -> bytes:
+    return zstandard.compress(_STATE.dump_json(state, exclude_defaults=True), 1)
+
+
+def _unpacked(stored: bytes) -> EdgeState:
+    return _STATE.validate_json(zstandard.decompress(stored))
+
+
+def lock(db: Connection, edge_id: int) -> Locked:
+    """Until the transaction ends, nobody else judges this edge."""
+    query = """
+        SELECT state, (
+            SELECT created_at FROM configurations WHERE edge_id = %(edge)s
+                ORDER BY version DESC LIMIT 1
+        ) AS configured_at
+        FROM health_states WHERE edge_id = %(edge)s FOR UPDATE
+    """
+    row = db.execute(query, {"edge": edge_id}, binary=True).fetchone()
+    if row is None:
+        first = "INSERT INTO health_states VALUES (%s, %s) ON CONFLICT DO NOTHING"
+        if db.execute(first, [edge_id, _packed(EdgeState(1))]).rowcount:
+            keep(db, edge_id, EdgeState(1))
+        row = one_row(db, query, {"edge": edge_id})
+    return Locked(_unpacked(row.state), row.configured_at)
+
+
+def save(db: Connection, edge_id: int, state: EdgeState) -> None:
+    db.execute("UPDATE health_states SET state = %s WHERE edge_id = %s", [_packed(state), edge_id])
+
+
+def keep(db: Connection, edge_id: int, state: EdgeState) -> None:
+    state.checkpoint_at = state.acted_at
+    db.execute(
+        "INSERT INTO health_checkpoints VALUES (%s, %s, %s)"
+        " ON CONFLICT (edge_id, time) DO UPDATE SET state = excluded.state",
+        [edge_id, to_datetime(state.acted_at), _packed(state)],
+    )
+    # All of the last two days; then each day's first, back to the last that is a month old.
+    db.execute(
+        """
+        WITH kept AS (SELECT time FROM health_checkpoints WHERE edge_id = %(edge)s)
+        DELETE FROM health_checkpoints WHERE edge_id = %(edge)s AND (
+            time < (SELECT max(time) FROM kept WHERE time < %(now)s - interval '31 days')
+            OR time < %(now)s - interval '2 days'
+                AND time NOT IN (SELECT min(time) FROM kept GROUP BY date_trunc('day', time, 'UTC'))
+        )
+        """,
+        {"edge": edge_id, "now": to_datetime(state.acted_at)},
+    )
+
+
+def go_back(db: Connection, edge_id: int, before: Microseconds) -> EdgeState:
+    """The last state from before that time, or else the oldest. Later ones no longer hold."""
+    db.execute(
+        "DELETE FROM health_checkpoints WHERE edge_id = %(edge)s AND time >= %(before)s"
+        " AND time > (SELECT min(time) FROM health_checkpoints WHERE edge_id = %(edge)s)",
+        {"edge": edge_id, "before": to_datetime(before)},
+    )
+    query = "SELECT state FROM health_checkpoints WHERE edge_id = %s ORDER BY time DESC LIMIT 1"
+    return _unpacked(one_row(db, query, [edge_id]).state)

@@ -1,0 +1,87 @@
+"""Runs the engine in the transaction that stores the samples, so neither exists alone."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from functools import cache, partial
+
+from pitlamp.batch import Series
+from pitlamp.health.durations import HOUR
+from pitlamp.health.engine import Engine, RulebookOf, first_late
+from pitlamp.health.watching import Rulebook
+from pitlamp.times import SECOND, YEAR_3000, Microseconds, to_datetime
+from pitlamp_services.database import Connection
+from pitlamp_services.health import checkpoints, lives, profiles, recording, stored_samples
+from pitlamp_services.notify import outbox
+
+_IN_FLIGHT = 2 * SECOND
+"""How much older than its batch's clock a sample of the next batch usually is, at most."""
+
+_rulebooks: dict[int, tuple[datetime | None, RulebookOf]] = {}
+
+
+class Follower:
+    def __init__(self, db: Connection, edge_id: int) -> None:
+        """Takes the edge's turn, so make it before writing the edge's samples."""
+        self._db, self._edge_id = db, edge_id
+        self._state, configured_at = checkpoints.lock(db, edge_id)
+        if edge_id not in _rulebooks or _rulebooks[edge_id][0] != configured_at:
+            _rulebooks[edge_id] = configured_at, _rulebooks_under(db, edge_id)
+        self._rulebook_of = _rulebooks[edge_id][1]
+        self._points = cache(partial(stored_samples.points_of_edge, db, edge_id))
+
+    def follow(self, all_series: Sequence[Series], edge_time: Microseconds) -> None:
+        """Once the samples are written."""
+        late = first_late(self._state, all_series)
+        if late is None:
+            self._finish(self._advance(all_series, edge_time - _IN_FLIGHT))
+        else:
+            self.judge_again(min(s.steps[0] for s in all_series), edge_time - _IN_FLIGHT)
+
+    def judge_again(self, since: Microseconds, until: Microseconds = 0) -> None:
+        """History has changed from that time on."""
+        db, until = self._db, max(until, self._state.until)
+        state = self._state = checkpoints.go_back(db, self._edge_id, since)
+        assets = {point.asset for point in self._points()}
+        state.assets = {name: asset for name, asset in state.assets.items() if name in assets}
+        recording.undo_since(db, self._edge_id, state)
+        db.execute(
+            "UPDATE part_lives SET tally = NULL WHERE counted_until >= %s"
+            " AND asset_id IN (SELECT id FROM assets WHERE edge_id = %s)",
+            [to_datetime(since), self._edge_id],
+        )
+
+        after = {
+            p: state.assets[p.asset].acted_at if p.asset in state.assets else -1
+            for p in self._points()
+        }
+        new_alarms = []
+        for all_series, _ in stored_samples.chunks(db, after, YEAR_3000):
+            new_alarms += self._advance(all_series, 0)
+        self._finish(new_alarms + self._advance([], until))
+
+    def _advance(self, all_series: Sequence[Series], until: Microseconds) -> list[int]:
+        changes = Engine(self._state, self._rulebook_of, self._value_at).advance(all_series, until)
+        if changes.has_new_rules or self._state.acted_at >= self._state.checkpoint_at + HOUR:
+            checkpoints.keep(self._db, self._edge_id, self._state)
+            lives.count_soon(self._db, self._edge_id)
+        return recording.record(self._db, self._edge_id, changes)
+
+    def _finish(self, new_alarms: list[int]) -> None:
+        checkpoints.save(self._db, self._edge_id, self._state)
+        if new_alarms:
+            outbox.announce(self._db, new_alarms)
+
+    def _value_at(self, asset: str, name: str, time: Microseconds) -> float | None:
+        ids = [point.id for point in self._points() if (point.asset, point.name) == (asset, name)]
+        return stored_samples.value_at(self._db, ids[0], time) if ids else None
+
+
+def _rulebooks_under(db: Connection, edge_id: int) -> RulebookOf:
+    config = profiles.site_config(db, edge_id)
+
+    @cache
+    def rulebook(name: str, source: str, equipment: str) -> Rulebook:
+        profile = config.profile_for(name, source, equipment)
+        return Rulebook(profile.rules if profile else [])
+
+    return lambda name, asset: rulebook(name, asset.source, asset.equipment)

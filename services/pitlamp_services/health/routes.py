@@ -1,0 +1,93 @@
+"""Traffic lights, remaining life and backtests in the REST API."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from pydantic import BaseModel
+
+from pitlamp.documents import parse_document
+from pitlamp.errors import PitlampError
+from pitlamp.health.state import Light
+from pitlamp_services.access.policy import EVERY_ROLE, STAFF, Feature, Scope, allow
+from pitlamp_services.access.visit import features_of
+from pitlamp_services.fleet import registry
+from pitlamp_services.health import backtest, lives, standing, timelines
+from pitlamp_services.health.lives import Life, Replacement
+from pitlamp_services.health.standing import AssetLight, SiteLight
+from pitlamp_services.health.timelines import Period, Reliability, Spell
+from pitlamp_services.refusals import invalid
+from pitlamp_services.web.dependencies import FILE_BODY, Id, RawBody, SignedIn
+
+router = APIRouter(prefix="/api/v1", tags=["health"])
+
+During = Annotated[Period, Query()]
+
+
+class FleetHealth(BaseModel):
+    sites: list[SiteLight]
+    reliability: Reliability
+
+
+class SiteHealth(BaseModel):
+    light: Light
+    assets: list[AssetLight]
+    reliability: Reliability
+
+
+class AssetHealth(BaseModel):
+    spells: list[Spell]
+    reliability: Reliability
+    parts: list[Life]
+
+
+@router.get("/health")
+@allow(EVERY_ROLE)
+def read_fleet_health(visit: SignedIn, period: During) -> FleetHealth:
+    """Worst first, of the sites whose tier has the overview."""
+    with visit.database() as db:
+        shown = {s.id for s in registry.all_sites(db) if Feature.OVERVIEW in features_of(db, s.id)}
+        assets = [each.asset_id for each in standing.asset_lights(db) if each.site_id in shown]
+        return FleetHealth(
+            sites=[site for site in standing.site_lights(db) if site.site_id in shown],
+            reliability=timelines.reliability(timelines.spells(db, assets, period)),
+        )
+
+
+@router.get("/sites/{site_id}/health")
+@allow(EVERY_ROLE, Feature.OVERVIEW)
+def read_site_health(visit: SignedIn, site_id: Id, period: During) -> SiteHealth:
+    with visit.database() as db:
+        assets = standing.asset_lights(db, site_id)
+        spells = timelines.spells(db, [asset.asset_id for asset in assets], period)
+    light = standing.worst_of(asset.light for asset in assets)
+    return SiteHealth(light=light, assets=assets, reliability=timelines.reliability(spells))
+
+
+@router.get("/assets/{asset_id}/health")
+@allow(EVERY_ROLE, Feature.OVERVIEW)
+def read_asset_health(visit: SignedIn, asset_id: Id, period: During) -> AssetHealth:
+    with visit.database() as db:
+        spells, parts = timelines.spells(db, [asset_id], period), lives.lives_of(db, asset_id)
+    return AssetHealth(spells=spells, reliability=timelines.reliability(spells), parts=parts)
+
+
+@router.post("/assets/{asset_id}/replacements", status_code=204)
+@allow(STAFF)
+def record_replacement(visit: SignedIn, asset_id: Id, replacement: Replacement) -> None:
+    """The part's life starts again."""
+    with visit.database() as db:
+        lives.record_replacement(db, asset_id, replacement)
+
+
+@router.post("/assets/{asset_id}/backtest", openapi_extra=FILE_BODY)
+@allow(STAFF, scope=Scope.READ)
+def backtest_rules(
+    visit: SignedIn, asset_id: Id, period: During, text: RawBody
+) -> list[backtest.WouldHaveRaised]:
+    """The body is YAML, with `version` and `rules`."""
+    try:
+        draft = parse_document(text, backtest.Draft, "the draft")
+    except PitlampError as error:
+        raise invalid(str(error)) from None
+    with visit.database() as db:
+        return backtest.backtest(db, asset_id, draft, period)

@@ -1,0 +1,85 @@
+"""Traffic lights over a period, and the availability that they add up to."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+
+from psycopg.rows import class_row
+from pydantic import AwareDatetime, BaseModel, Field
+
+from pitlamp.health.state import Light
+from pitlamp_services.database import Connection
+from pitlamp_services.refusals import invalid
+
+
+class Period(BaseModel):
+    start: AwareDatetime | None = Field(None, description="By default, 30 days before the end.")
+    end: AwareDatetime | None = Field(None, description="By default, now.")
+
+    def bounds(self) -> tuple[datetime, datetime]:
+        end = self.end or datetime.now(UTC)
+        if not 1970 < end.year < 3000 or (
+            self.start and not (self.start.year > 1969 and self.start < end)
+        ):
+            raise invalid("the period must end after it starts, and lie between 1970 and 2999")
+        return self.start or end - timedelta(30), end
+
+
+class Spell(BaseModel):
+    asset_id: int
+    start: datetime
+    end: datetime
+    light: Light
+    reason: str
+    is_a_failure: bool = Field(description="The light turned red at its start.")
+
+
+class Reliability(BaseModel):
+    hours: dict[Light, float]
+    availability: float | None = Field(description="The share of known time that was not red.")
+    failures: int
+    hours_between_failures: float | None
+
+
+def spells(db: Connection, asset_ids: Sequence[int], period: Period) -> list[Spell]:
+    """They end where the edge's data does; before and after them, nothing is known."""
+    start, end = period.bounds()
+    query = """
+        WITH changes AS (
+            SELECT asset_id, time, light, reason, lag(light) OVER history AS light_before,
+                lead(time, 1, current_at + coalesce(clock_error, 0) * interval '1 second')
+                    OVER history AS until
+            FROM assets JOIN edges ON edges.id = edge_id, LATERAL (
+                SELECT * FROM lights WHERE asset_id = assets.id AND time < %(end)s
+                    AND time >= coalesce(
+                    (SELECT max(time) FROM lights WHERE asset_id = assets.id
+                        AND time < %(start)s), %(start)s
+                )
+            ) AS lights
+            WHERE assets.id = ANY(%(assets)s)
+            WINDOW history AS (PARTITION BY asset_id ORDER BY time)
+        )
+        SELECT asset_id, greatest(time, %(start)s) AS start, least(greatest(until, time), %(end)s)
+            AS end, light, reason,
+            light = 'red' AND light_before IS DISTINCT FROM 'red' AND time >= %(start)s
+                AS is_a_failure
+        FROM changes WHERE greatest(until, time) >= %(start)s ORDER BY asset_id, time
+    """
+    values = {"assets": list(asset_ids), "start": start, "end": end}
+    return db.cursor(row_factory=class_row(Spell)).execute(query, values).fetchall()
+
+
+def reliability(all_spells: Sequence[Spell]) -> Reliability:
+    """Grey time counts for neither side."""
+    hours: dict[Light, float] = {}
+    for spell in all_spells:
+        hours[spell.light] = hours.get(spell.light, 0) + (spell.end - spell.start) / timedelta(
+            hours=1
+        )
+    working = hours.get("green", 0) + hours.get("amber", 0)
+    known, failures = working + hours.get("red", 0), sum(spell.is_a_failure for spell in all_spells)
+    return Reliability(
+        hours=hours,
+        availability=working / known if known else None,
+        failures=failures,
+        hours_between_failures=working / failures if failures else None,
+    )
