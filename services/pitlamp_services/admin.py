@@ -7,6 +7,7 @@ from pitlamp_services.fleet import admin as fleet
 from pitlamp_services.health import admin as health
 from pitlamp_services.identity import admin as identity
 from pitlamp_services.ingest import admin as ingest
+from pitlamp_services.notify import admin as notify
 from pitlamp_services.tiers import admin as tiers
 from pitlamp_services.web import admin as web
 
@@ -18,6 +19,7 @@ app.add_typer(identity.device_commands, name="device")
 app.add_typer(tiers.commands, name="subscription")
 app.add_typer(ingest.batches, name="batch")
 app.add_typer(commissioning.config, name="config")
+app.add_typer(notify.commands, name="notify")
 app.command("discover")(commissioning.discover)
 app.command("decode-again")(commissioning.decode_again)
 app.command("alarms")(health.list_alarms)

@@ -132,6 +132,17 @@ SELECT * FROM part_lives WHERE asset_id IN (SELECT id FROM scoped.assets) WITH C
 CREATE VIEW scoped.life_rounds AS
 SELECT * FROM life_rounds WHERE edge_id IN (SELECT id FROM scoped.edges);
 
+-- Notifications. Not even an administrator sees another user's.
+
+CREATE VIEW scoped.notification_channels AS
+SELECT * FROM notification_channels WHERE user_id = (SELECT id FROM scoped.viewer)
+WITH CHECK OPTION;
+
+CREATE VIEW scoped.notifications AS
+SELECT * FROM notifications
+WHERE channel_id IN (SELECT id FROM scoped.notification_channels)
+    AND alarm_id IN (SELECT id FROM scoped.alarms);
+
 -- People
 
 CREATE VIEW scoped.users AS

@@ -26,6 +26,7 @@ PATH_IDS = {
     "subscription_id": "SELECT site_id FROM subscriptions WHERE id = %s",
     "tier_id": "SELECT NULL FROM tiers WHERE id = %s",
     "user_id": "SELECT NULL FROM users WHERE id = %s",
+    "channel_id": "SELECT NULL FROM notification_channels WHERE id = %s",
     "device_id": "SELECT NULL FROM devices WHERE id = %s",
 }
 

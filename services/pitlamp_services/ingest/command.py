@@ -11,6 +11,7 @@ from pitlamp_services.database import Pool, connection_pool, database_url
 from pitlamp_services.ingest.broker import STORE_TASK, broker_url, celery_app
 from pitlamp_services.ingest.storing import store
 from pitlamp_services.ingest.sweep import sweep_until
+from pitlamp_services.notify.delivery import deliver_until
 from pitlamp_services.settings import DataDir, load_settings
 
 log = logging.getLogger(__name__)
@@ -28,15 +29,18 @@ def worker(data_dir: DataDir = None) -> None:
     with (
         database_url(settings) as database,
         broker_url(settings) as broker,
-        connection_pool(database, size=2) as pool,
+        connection_pool(database, size=4) as pool,
     ):
         sweeper = threading.Thread(target=sweep_until, args=(stop, pool, settings.sweep_seconds))
+        notifier = threading.Thread(target=deliver_until, args=(stop, pool, settings))
         sweeper.start()
+        notifier.start()
         try:
             _consume(broker, pool)
         finally:
             stop.set()
             sweeper.join()
+            notifier.join()
 
 
 def _consume(broker: str, pool: Pool) -> None:

@@ -21,9 +21,9 @@ _ANNOUNCE = f"""
     JOIN notification_channels AS channels ON coalesce(channels.site_id, sites.id) = sites.id
     JOIN users ON users.id = channels.user_id
     CROSS JOIN LATERAL (
-        -- A lost uplink is timed by the centre's clock, and everything else by the edge's.
+        -- Rules go by the edge's clock, and all else by the centre's.
         SELECT extract(epoch FROM recorded_at - raised_at)
-            + CASE WHEN origin = 'uplink' THEN 0 ELSE coalesce(clock_error, 0) END
+            + CASE WHEN origin <> 'rule' THEN 0 ELSE coalesce(clock_error, 0) END
             > extract(epoch FROM interval '{OLD_AFTER}') AS is_old
     ) AS age
     WHERE alarms.id = ANY(%s) AND (severity = 'red' OR lowest_severity = 'amber')

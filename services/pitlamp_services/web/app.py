@@ -18,6 +18,7 @@ from pitlamp_services.historian import routes as historian
 from pitlamp_services.identity import oidc, page_routes, sign_in_routes, user_routes
 from pitlamp_services.ingest import routes as ingest
 from pitlamp_services.ingest.broker import Waker
+from pitlamp_services.notify import routes as notify
 from pitlamp_services.portal import routes as portal
 from pitlamp_services.settings import Settings
 from pitlamp_services.tiers import routes as tiers
@@ -36,6 +37,7 @@ _CAPABILITIES = (
     health,
     alarm_routes,
     commissioning,
+    notify,
     audit,
     orders,
     sync_routes,

@@ -15,6 +15,7 @@ from pitlamp_services.database import name_the_operator
 from pitlamp_services.health import centre_alarms, maintenance
 from pitlamp_services.health.maintenance import NewMaintenance
 from pitlamp_services.identity import devices, users
+from pitlamp_services.notify.audience import MAY_SEE_SITE
 from pitlamp_services.settings import Settings
 from pitlamp_services.web.app import create_app
 from pitlamp_services.web.problems import explain_refusals
@@ -110,6 +111,10 @@ GUARDED = {
     "GET /api/v1/users/{user_id}/devices": (ADMINS, None),
     "POST /api/v1/users/{user_id}/devices": (ADMINS, None),
     "POST /api/v1/devices/{device_id}/revoke": (ADMINS, None),
+    "GET /api/v1/notifications/channels": (ALL, None),
+    "POST /api/v1/notifications/channels": (ALL, None),
+    "DELETE /api/v1/notifications/channels/{channel_id}": (ALL, None),
+    "GET /api/v1/notifications/deliveries": (ALL, None),
     "GET /api/v1/audit": (ADMINS, None),
 }
 
@@ -153,10 +158,23 @@ class World:
             "user_id": self._colleague.id,
             "device_id": self._colleague.device_id,
         }
+        if "{channel_id}" in path:
+            ids["channel_id"] = self._channel_of(person)
         with person.http.stream(method, path.format(**ids)) as response:
             if "event-stream" in response.headers.get("Content-Type", ""):
                 return 200, next(line for line in response.iter_lines() if line.startswith("data"))
             return response.status_code, response.read().decode()
+
+    def _channel_of(self, person):
+        """Their own; for somebody who is a stranger to the site, the colleague's."""
+        query = f"""
+            INSERT INTO notification_channels (user_id, kind, lowest_severity, destination)
+            SELECT users.id, 'email', 'red', email FROM users, sites
+            WHERE users.id IN (%s, %s) AND sites.id = %s AND {MAY_SEE_SITE}
+            ORDER BY users.id DESC LIMIT 1 RETURNING id
+        """
+        values = [person.id, self._colleague.id, self.site.site_id]
+        return self._db.execute(query, values).fetchone().id
 
     def admitted_to(self, person):
         """Routes that the gate let through. An empty body may then be refused as invalid."""
