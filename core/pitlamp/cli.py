@@ -34,6 +34,9 @@ _SUBCOMMANDS = {
     "rules": _Subcommand(
         "pitlamp_services.health.rules_command", "central", "Test health rules, and backtest drafts"
     ),
+    "life": _Subcommand(
+        "pitlamp.process.life_command", "", "Forecast remaining life from a table of wear"
+    ),
     "edge": _Subcommand("pitlamp_edge.command", "edge", "Run and inspect a site's agent"),
     "simulate": _Subcommand(
         "pitlamp_edge.simulators.command", "edge", "Put bus traffic on a pseudo-terminal"

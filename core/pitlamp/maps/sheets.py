@@ -16,8 +16,7 @@ MAX_BYTES = 10 * 2**20
 MAX_UNPACKED_BYTES = 100 * 2**20
 MAX_ROWS = 50_000
 MAX_CELLS = 20_000_000
-
-_SEPARATORS = ",;\t|"
+SEPARATORS = ",;\t|"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CELL_REFERENCE = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d{1,7})"')
 
@@ -28,7 +27,14 @@ class Sheet(NamedTuple):
     """Each with its line or row number. Blank ones are left out."""
 
 
-def read_sheets(content: bytes, encoding: str | None, notes: list[str]) -> list[Sheet]:
+def read_sheets(
+    content: bytes,
+    encoding: str | None,
+    notes: list[str],
+    *,
+    separators: str = SEPARATORS,
+    max_rows: int = MAX_ROWS,
+) -> list[Sheet]:
     if len(content) > MAX_BYTES:
         raise PitlampError(f"the file is larger than {MAX_BYTES:,} bytes")
     if content.startswith(b"%PDF"):
@@ -36,12 +42,12 @@ def read_sheets(content: bytes, encoding: str | None, notes: list[str]) -> list[
     if content.startswith(_WORKBOOKS):
         sheets = _workbook(content)
     else:
-        sheets = [Sheet("", _separated_rows(_text(content, encoding, notes)))]
+        sheets = [Sheet("", _separated_rows(_text(content, encoding, notes), separators, max_rows))]
 
     if not any(sheet.rows for sheet in sheets):
         raise PitlampError("the file is empty")
-    if sum(len(sheet.rows) for sheet in sheets) > MAX_ROWS:
-        raise PitlampError(f"the file has more than {MAX_ROWS:,} rows")
+    if sum(len(sheet.rows) for sheet in sheets) > max_rows:
+        raise PitlampError(f"the file has more than {max_rows:,} rows")
     return sheets
 
 
@@ -102,20 +108,22 @@ def _code_page(content: bytes) -> str:
     return best.encoding if best else "cp1252"
 
 
-def _separated_rows(text: str) -> list[tuple[int, list[str]]]:
+def _separated_rows(text: str, separators: str, max_rows: int) -> list[tuple[int, list[str]]]:
     text = re.sub(r"\r\n?", "\n", text).replace("\0", "").rstrip("\x1a")
     declared = re.match(r'"?sep=(.)"?\n', text)
     if declared:
-        return _numbered(_split(text[declared.end() - 1 :], declared[1]))
+        return _numbered(_split(text[declared.end() - 1 :], declared[1], max_rows))
 
-    separator = max(_SEPARATORS, key=lambda each: _regularity(_split(text[:100_000], each)))
-    if not _regularity(_split(text[:100_000], separator)):  # as pasted from a document
-        rows = [re.split(r" {2,}", line.strip()) for line in text.split("\n", MAX_ROWS + 1)]
+    separator = max(
+        separators, key=lambda each: _regularity(_split(text[:100_000], each, max_rows))
+    )
+    if not _regularity(_split(text[:100_000], separator, max_rows)):  # as pasted from a document
+        rows = [re.split(r" {2,}", line.strip()) for line in text.split("\n", max_rows + 1)]
         return _numbered(list(enumerate(rows, start=1)))
-    return _numbered(_split(text, separator))
+    return _numbered(_split(text, separator, max_rows))
 
 
-def _split(text: str, separator: str) -> list[tuple[int, list[str]]]:
+def _split(text: str, separator: str, max_rows: int) -> list[tuple[int, list[str]]]:
     reader, rows, line = (
         csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True),
         [],
@@ -126,8 +134,8 @@ def _split(text: str, separator: str) -> list[tuple[int, list[str]]]:
             if row:
                 rows.append((line, row))
             line = reader.line_num + 1
-            if len(rows) > 2 * MAX_ROWS:
-                raise PitlampError(f"the file has more than {MAX_ROWS:,} rows")
+            if len(rows) > 2 * max_rows:
+                raise PitlampError(f"the file has more than {max_rows:,} rows")
     except csv.Error as error:
         raise PitlampError(
             f"line {line} cannot be read, perhaps for a stray quote: {error}"

@@ -1,0 +1,1 @@
+"""Remaining life, from a measure of wear and its limit."""
