@@ -4,9 +4,15 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.benchmarks import archive, decoding, discovery
+from tests.benchmarks import archive, decoding, discovery, health, life
 
-BENCHMARKS = {"decoding": decoding, "archive": archive, "discovery": discovery}
+BENCHMARKS = {
+    "decoding": decoding,
+    "archive": archive,
+    "discovery": discovery,
+    "health": health,
+    "life": life,
+}
 
 for name in sys.argv[1:] or BENCHMARKS:
     if name not in BENCHMARKS:

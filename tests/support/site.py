@@ -14,12 +14,12 @@ class Services:
 
     def __init__(self, folder):
         self._folder = folder
-        self._started = []
+        self.started = []
 
     def start(self, *arguments, **options):
-        log = self._folder / f"{arguments[0]}-{len(self._started)}.log"
-        self._started.append(Service(arguments, log, **options))
-        return self._started[-1]
+        log = self._folder / f"{arguments[0]}-{len(self.started)}.log"
+        self.started.append(Service(arguments, log, **options))
+        return self.started[-1]
 
     def edge(self, port, uplinks=(), name="edge", archive=None, **source):
         file = self._folder / f"{name}.yaml"
@@ -32,7 +32,7 @@ class Services:
         return edge
 
     def end(self):
-        for service in reversed(self._started):
+        for service in reversed(self.started):
             service.kill()
             print(f"--- {service.arguments}\n{service.log.read_text(errors='replace')}")
 

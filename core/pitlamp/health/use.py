@@ -29,8 +29,8 @@ class Tally:
     values: dict[str, float | None] = field(default_factory=dict)
     marks: list[tuple[Microseconds, float]] = field(default_factory=list)
     """By day: the use so far, or for wear the day's mean."""
-    today: tuple[float, Microseconds] = (0, 0)
-    """For wear: the sum over time, and that time."""
+    today: tuple[float, float, Microseconds] = (0, 0, 0)
+    """For wear: the value and the time of day, each summed over time, and that time."""
 
     def pace(self) -> float | None:
         """The use a day, lately. None until two days have begun."""
@@ -65,7 +65,8 @@ def _pass_time(tally: Tally, part: Part, values: Values, length: Microseconds) -
     if value is not None and part.hours:
         tally.used += max(value, 0) * length / HOUR
     elif value is not None:
-        tally.today = (tally.today[0] + value * length, tally.today[1] + length)
+        (total, moments, covered), middle = tally.today, tally.until % DAY + length / 2
+        tally.today = (total + value * length, moments + middle * length, covered + length)
 
 
 def _take_change(tally: Tally, part: Part, before: Values, now: Values) -> None:
@@ -94,9 +95,9 @@ def _close_day(tally: Tally, part: Part, midnight: Microseconds) -> None:
         if tally.last is not None:
             tally.marks = [*tally.marks, (midnight, tally.used)][-_PACE_DAYS:]
         return
-    (total, covered), tally.today = tally.today, (0, 0)
+    (total, moments, covered), tally.today = tally.today, (0, 0, 0)
     if covered:
-        tally.marks.append((midnight - DAY // 2, total / covered))
+        tally.marks.append((midnight - DAY + round(moments / covered), total / covered))
     if len(tally.marks) > _MOST_READINGS:  # the older half is thinned
         old, half = tally.marks, _MOST_READINGS // 2
         triples = (old[at : at + 3] for at in range(0, half, 3))

@@ -41,6 +41,7 @@ class Follower:
         """History has changed from that time on."""
         db, until = self._db, max(until, self._state.until)
         state = self._state = checkpoints.go_back(db, self._edge_id, since)
+        state.until = min(state.until, since)
         assets = {point.asset for point in self._points()}
         state.assets = {name: asset for name, asset in state.assets.items() if name in assets}
         recording.undo_since(db, self._edge_id, state)

@@ -5,7 +5,6 @@ from datetime import datetime
 from typing import Annotated
 
 import psycopg
-from pitlamp.life import wear
 from psycopg.types.json import Jsonb
 from pydantic import AwareDatetime, BaseModel, Field, TypeAdapter
 
@@ -15,6 +14,7 @@ from pitlamp.health.ratings import Part
 from pitlamp.health.rules import Wording
 from pitlamp.health.traces import Stretch, Trace
 from pitlamp.health.use import Tally, count_on
+from pitlamp.life import wear
 from pitlamp.model import ONLINE, Name
 from pitlamp.times import Microseconds, from_datetime, to_datetime
 from pitlamp_services.audit import log as audit

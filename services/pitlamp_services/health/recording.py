@@ -9,10 +9,10 @@ from pitlamp.times import to_datetime
 from pitlamp_services.database import Connection
 
 _ASSET = "(SELECT id FROM assets WHERE edge_id = %(edge)s AND name = %(asset)s)"
-_PROGRESS = (
-    "(last_raised_at, count, cleared_at, withdrawn_at) = (%(last_raised_at)s,"
-    " %(count)s, %(cleared_at)s, NULL)"
-)
+_PROGRESS = """
+    (began_at, finding, last_raised_at, count, cleared_at, withdrawn_at) =
+    (%(began_at)s, %(finding)s, %(last_raised_at)s, %(count)s, %(cleared_at)s, NULL)
+"""
 
 
 def record(db: Connection, edge_id: int, changes: Changes) -> list[int]:

@@ -1,7 +1,7 @@
 """Reads the historian back as series, a few hours at a time."""
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 from pitlamp.batch import Series
 from pitlamp.health.durations import HOUR
@@ -12,11 +12,12 @@ from pitlamp_services.database import Connection, one_row
 _CHUNK = 6 * HOUR
 
 
-class StoredPoint(NamedTuple):
+@dataclass(frozen=True)
+class StoredPoint:
     id: int
     asset: str
     name: str
-    about: About | None
+    about: About | None = field(compare=False)
 
 
 def points_of_edge(db: Connection, edge_id: int) -> list[StoredPoint]:

@@ -49,7 +49,7 @@ def test_nothing_holds_while_the_asset_is_not_online():
         "",
         "a = 1",
         "open('x')",
-        "a if b else c",
+        "(a) if (b) else (c)",
         "(a).b",
         "'a'",
         "a # b",

@@ -12,7 +12,7 @@ PROFILE, TESTS = (block.split("```")[0] for block in MANUAL[1:3])
     ("old", "new", "status", "message"),
     [
         ("", "", 0, "passed: A short peak"),
-        ("on_delay: 20s", "on_delay: 5s", 1, "at 15s: the alarms are ['Overloaded'], not []"),
+        ("on_delay: 20s", "on_delay: 21s", 1, "at 80s: the alarms are [], not ['Overloaded']"),
         ("* Nominal current", "* Nominal curent", 1, "did you mean 'Nominal current'?"),
         ("on_delay: 20s", "on_delay: soon", 1, "30s, 10min"),
     ],
