@@ -1,8 +1,9 @@
 """What a centre asks of an edge, and what comes back, over the edge's own connection."""
 
-from typing import Annotated, Literal
+from itertools import pairwise
+from typing import Annotated, Literal, Self
 
-from pydantic import AwareDatetime, BaseModel, Field
+from pydantic import AwareDatetime, BaseModel, Field, model_validator
 
 from pitlamp.batch import Instant
 from pitlamp.discovery import Discovery
@@ -11,6 +12,10 @@ from pitlamp.model import Name
 ORDERS_PATH = "/sync/v1/orders"
 JOB_PART_PATH = "/sync/v1/jobs/{job_id}/parts/{number}"
 JOB_OUTCOME_PATH = "/sync/v1/jobs/{job_id}/outcome"
+
+MOST_SEGMENTS = 20_000
+MOST_RAW_BYTES = 2**30
+LARGEST_SEGMENT = 64 * 2**20
 
 Version = Annotated[int, Field(ge=0, lt=2**31)]
 Cause = Annotated[str, Field(max_length=4000, pattern=r"^[^\x00]*$")]
@@ -42,7 +47,14 @@ class DecodeAgain(BaseModel):
     end: AwareDatetime | None = Field(None, description="By default, now.")
 
 
-Task = Annotated[Discover | DecodeAgain, Field(discriminator="kind")]
+class RawFrames(BaseModel):
+    kind: Literal["raw_frames"] = "raw_frames"
+    source: Name | None = Field(None, description="Needed only if the edge has several.")
+    start: AwareDatetime
+    end: AwareDatetime
+
+
+Task = Annotated[Discover | DecodeAgain | RawFrames, Field(discriminator="kind")]
 
 
 class Job(BaseModel):
@@ -63,10 +75,45 @@ class Replacement(BaseModel):
     parts: Annotated[int, Field(ge=0)]
 
 
+class SentSegment(BaseModel):
+    archive: Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]
+    number: Annotated[int, Field(ge=1, lt=10**10)]
+    size: Annotated[int, Field(gt=0, le=LARGEST_SEGMENT, description="Of its file.")]
+    first_time: Instant
+    last_time: Instant
+
+
+LossReason = Literal["given_up", "damaged", "not_sealed"]
+
+
+class Loss(BaseModel):
+    """A time for which the edge may have had frames, but cannot send them."""
+
+    start: Instant
+    end: Instant
+    reason: LossReason
+
+
+class RawSegments(BaseModel):
+    """The job's parts, joined, are the files of these segments, one after the other."""
+
+    source: Name
+    segments: Annotated[list[SentSegment], Field(max_length=MOST_SEGMENTS)]
+    losses: Annotated[list[Loss], Field(max_length=MOST_SEGMENTS)]
+    parts: Annotated[int, Field(ge=0)]
+
+    @model_validator(mode="after")
+    def _numbers_rise(self) -> Self:
+        if any(first.number >= second.number for first, second in pairwise(self.segments)):
+            raise ValueError("the segments must be in order, and each there once")
+        return self
+
+
 class Outcome(BaseModel):
     error: Cause | None = None
     discovery: Discovery | None = None
     replacement: Replacement | None = None
+    raw_segments: RawSegments | None = None
 
 
 class Received(BaseModel):

@@ -39,17 +39,17 @@ class Agent:
         intake, key = Intake(), load_or_make_key(config.data_dir)
         self._writer = SpoolWriter(spool, intake, on_commit=self._wake_senders)
         self._listeners: list[Listener] = []
-        self._archives: list[ArchiveRecorder] = []
+        self._archives: dict[str, ArchiveRecorder] = {}
         site = SiteConfiguration(config)
         for source in site.sources:
             raw = None
             if config.archive.enabled:
                 assert key.private_key is not None
                 folder = config.archive_folder(source)
-                self._archives.append(
-                    ArchiveRecorder(folder, key.private_key, config.archive, intake.put_head)
+                self._archives[source.name] = ArchiveRecorder(
+                    folder, key.private_key, config.archive, intake.put_head
                 )
-                raw = self._archives[-1].backlog
+                raw = self._archives[source.name].backlog
             self._listeners.append(Listener(source, Timeline(started), intake, raw))
 
         def connection(uplink: UplinkSettings) -> tuple[Centre, Outbox]:
@@ -58,7 +58,7 @@ class Agent:
 
         # Only the first uplink gives orders: two centres would undo each other's.
         self._takers = [
-            OrderTaker(config, *connection(first), site, self._reconfigure)
+            OrderTaker(config, *connection(first), site, self._reconfigure, self._archives)
             for first in config.uplinks[:1]
         ]
         self._senders = []
@@ -75,7 +75,9 @@ class Agent:
         listening = self._start(
             [partial(s.run, self._stop, reopen=not once) for s in self._listeners]
         )
-        archiving = self._start([partial(each.run, sources_closed) for each in self._archives])
+        archiving = self._start(
+            [partial(each.run, sources_closed) for each in self._archives.values()]
+        )
         writing = self._start([partial(self._writer.run, archives_closed)])
         sending = self._start([partial(s.run, spool_closed, give_up) for s in self._senders])
         self._start([partial(taker.run, sources_closed) for taker in self._takers])

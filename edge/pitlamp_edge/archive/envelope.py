@@ -5,7 +5,7 @@ import hashlib
 import struct
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import BinaryIO, Generic, TypeVar
 
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives import hashes
@@ -89,18 +89,23 @@ def sign(header: _Header, key: SigningKey) -> Envelope[_Header]:
 def read_front(path: Path, kind: type[_Header]) -> Envelope[_Header]:
     try:
         with path.open("rb") as file:
-            preamble = file.read(_PREAMBLE.size)
-            magic, version, length = _PREAMBLE.unpack(preamble)
-            if magic != MAGIC or length > _LONGEST_HEADER:
-                raise DamagedError("it does not start as an archive's files do")
-            if version != VERSION:
-                raise DamagedError(f"it has format version {version}; this release reads {VERSION}")
-            text, signature = file.read(length), file.read(_SIGNATURE_BYTES)
+            return front_of(file, kind)
+    except OSError as error:
+        raise DamagedError(f"it cannot be read: {error.strerror}") from None
+
+
+def front_of(file: BinaryIO, kind: type[_Header]) -> Envelope[_Header]:
+    try:
+        preamble = file.read(_PREAMBLE.size)
+        magic, version, length = _PREAMBLE.unpack(preamble)
+        if magic != MAGIC or length > _LONGEST_HEADER:
+            raise DamagedError("it does not start as an archive's files do")
+        if version != VERSION:
+            raise DamagedError(f"it has format version {version}; this release reads {VERSION}")
+        text, signature = file.read(length), file.read(_SIGNATURE_BYTES)
         return Envelope(kind.model_validate_json(text), preamble + text, signature)
     except (ValidationError, struct.error):
         raise DamagedError("its header cannot be read") from None
-    except OSError as error:
-        raise DamagedError(f"it cannot be read: {error.strerror}") from None
 
 
 def _base64url(data: bytes) -> str:

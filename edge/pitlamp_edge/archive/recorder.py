@@ -40,6 +40,7 @@ class ArchiveRecorder:
         self._size = self._chunk_count = 0
         self._begun = time.monotonic()
         self._trouble = ""
+        self._turn = threading.Lock()
 
     def run(self, stop: threading.Event) -> None:
         self.step(seal=False)
@@ -47,7 +48,17 @@ class ArchiveRecorder:
             self.step(seal=False)
         self.step(seal=True)
 
+    def seal_now(self) -> bool:
+        """For a job, from its own thread. True if all that has been heard is now in segments."""
+        with self._turn:
+            self._step(seal=True)
+            return not self._trouble
+
     def step(self, *, seal: bool) -> None:
+        with self._turn:
+            self._step(seal=seal)
+
+    def _step(self, *, seal: bool) -> None:
         """The archive's trouble must never stop the samples, so it is logged and tried again."""
         trouble = ""
         try:

@@ -1,14 +1,16 @@
 """Jobs on the raw archive."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import islice
 
 from pitlamp import batch
 from pitlamp.errors import PitlampError
-from pitlamp.orders import DecodeAgain, Discover, Job, Outcome, Replacement
-from pitlamp.times import SECOND, from_datetime
+from pitlamp.orders import DecodeAgain, Discover, Job, Outcome, RawFrames, Replacement
+from pitlamp.times import SECOND, YEAR_3000, from_datetime
 from pitlamp_edge.archive.reading import read_archive
+from pitlamp_edge.archive.recorder import ArchiveRecorder
 from pitlamp_edge.captures.capture import Hints
 from pitlamp_edge.captures.dating import ALL_TIME, Span
 from pitlamp_edge.clock import wall_time
@@ -16,6 +18,7 @@ from pitlamp_edge.config import EdgeConfig, choose_source
 from pitlamp_edge.discovery.findings import discovery_of
 from pitlamp_edge.discovery.survey import survey_of
 from pitlamp_edge.orders.decoding_again import DecodingAgain
+from pitlamp_edge.orders.raw_frames import RawFrameSender
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.uplink.centre import Centre, UplinkError
 
@@ -26,10 +29,15 @@ _SETTLING_SECONDS = 2
 
 class Jobs:
     def __init__(
-        self, config: EdgeConfig, centre: Centre, wait_until_delivered: Callable[[], None]
+        self,
+        config: EdgeConfig,
+        centre: Centre,
+        archives: Mapping[str, ArchiveRecorder],
+        wait_until_delivered: Callable[[], None],
     ) -> None:
         self._config = config
         self._centre = centre
+        self._archives = archives
         self._wait_until_delivered = wait_until_delivered
 
     def run(self, job: Job, sources: Sequence[ListenerSettings]) -> None:
@@ -42,6 +50,8 @@ class Jobs:
                 )
             if isinstance(job.task, Discover):
                 outcome = self._discover(job.task, source)
+            elif isinstance(job.task, RawFrames):
+                outcome = self._raw_frames(job.id, job.task, source)
             else:
                 outcome = self._decode_again(job.id, job.task, source)
         except UplinkError:
@@ -56,6 +66,18 @@ class Jobs:
         survey = survey_of(str(self._config.archive_folder(source)), Hints(), span)
         in_use = {asset.profile_name: asset.profile for asset in source.assets if asset.profile}
         return Outcome(discovery=discovery_of(survey, in_use))
+
+    def _raw_frames(self, job_id: int, task: RawFrames, source: ListenerSettings) -> Outcome:
+        span = Span(max(from_datetime(task.start), 0), min(from_datetime(task.end), YEAR_3000 - 1))
+        send_part = partial(
+            self._centre.send_job_part, job_id, media_type="application/octet-stream"
+        )
+        sender = RawFrameSender(self._config.archive_folder(source), span, send_part)
+        sent = sender.send(source.name, self._archives[source.name].seal_now)
+        # The centre should have the newest head, and the period's samples, before it uses these.
+        time.sleep(_SETTLING_SECONDS)
+        self._wait_until_delivered()
+        return Outcome(raw_segments=sent)
 
     def _decode_again(self, job_id: int, task: DecodeAgain, source: ListenerSettings) -> Outcome:
         # First for a new configuration to take hold, then for all before `now` to be on disk.

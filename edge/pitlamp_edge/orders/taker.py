@@ -3,10 +3,11 @@
 import logging
 import sqlite3
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from random import Random
 
 from pitlamp.errors import PitlampError
+from pitlamp_edge.archive.recorder import ArchiveRecorder
 from pitlamp_edge.config import EdgeConfig
 from pitlamp_edge.orders.configuration import SiteConfiguration
 from pitlamp_edge.orders.jobs import Jobs
@@ -28,12 +29,13 @@ class OrderTaker:
         outbox: Outbox,
         site: SiteConfiguration,
         apply: Callable[[list[ListenerSettings]], None],
+        archives: Mapping[str, ArchiveRecorder],
     ) -> None:
         self._centre = centre
         self._outbox = outbox
         self._site = site
         self._apply = apply
-        self._jobs = Jobs(config, centre, self._wait_until_delivered)
+        self._jobs = Jobs(config, centre, archives, self._wait_until_delivered)
         self._is_due = threading.Event()
         self._has_reported = False
         self._stop = threading.Event()

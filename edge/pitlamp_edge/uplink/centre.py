@@ -82,9 +82,11 @@ class Centre:
     def orders(self, standing: Standing) -> Orders:
         return self._call(ORDERS_PATH, Orders, standing.model_dump_json().encode(), _AS_JSON)
 
-    def send_job_part(self, job_id: int, number: int, payload: bytes) -> None:
+    def send_job_part(
+        self, job_id: int, number: int, payload: bytes, media_type: str = batch.MEDIA_TYPE
+    ) -> None:
         path = JOB_PART_PATH.format(job_id=job_id, number=number)
-        self._call(path, Received, payload, {"Content-Type": batch.MEDIA_TYPE})
+        self._call(path, Received, payload, {"Content-Type": media_type})
 
     def report_outcome(self, job_id: int, outcome: Outcome) -> None:
         content = outcome.model_dump_json(exclude_defaults=True).encode()

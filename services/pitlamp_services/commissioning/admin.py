@@ -16,7 +16,13 @@ from pitlamp.profiles.assets import SiteConfig
 from pitlamp.times import parse_moment, to_iso
 from pitlamp_services.commissioning import configurations, jobs
 from pitlamp_services.commissioning.configurations import Pushed
-from pitlamp_services.database import connect, database_url, name_the_operator, operator_database
+from pitlamp_services.database import (
+    Connection,
+    connect,
+    database_url,
+    name_the_operator,
+    operator_database,
+)
 from pitlamp_services.fleet import registry
 from pitlamp_services.settings import DataDir, load_settings
 from pitlamp_services.terminal import checked, print_table
@@ -145,13 +151,17 @@ def _result_of(task: Task, site: str, edge: str | None, data_dir: Path | None) -
         with db.transaction():
             name_the_operator(db)
             job = jobs.add(db, registry.chosen_edge(db, site, edge).id, task)
-        print(f"Job {job.id} waits for the edge. It goes on if you stop waiting.", file=sys.stderr)
+        return wait_for(db, job)
 
-        while job.state in ("waiting", "delivered"):
-            time.sleep(_POLL_SECONDS)
-            before, job = job.state, jobs.get(db, job.id)
-            if job.state == "delivered" != before:
-                print("The edge has answered; a worker is storing it.", file=sys.stderr)
-    if job.result is None:
+
+def wait_for(db: Connection, job: jobs.Job) -> dict[str, Any]:
+    """Gives the job's result."""
+    print(f"Job {job.id} waits for the edge. It goes on if you stop waiting.", file=sys.stderr)
+    while job.state in ("waiting", "delivered"):
+        time.sleep(_POLL_SECONDS)
+        before, job = job.state, jobs.get(db, job.id)
+        if job.state == "delivered" != before:
+            print("The edge has answered; a worker is storing it.", file=sys.stderr)
+    if job.state == "failed" or job.result is None:
         raise PitlampError(f"job {job.id} has failed: {job.error}")
     return job.result

@@ -8,11 +8,14 @@ from psycopg.types.json import Jsonb
 from pydantic import BaseModel, Field
 
 from pitlamp import orders
-from pitlamp.orders import DecodeAgain, Orders, Outcome, Standing, Task
+from pitlamp.errors import PitlampError
+from pitlamp.orders import Discover, Orders, Outcome, RawSegments, Standing, Task
 from pitlamp_services.audit import log as audit
 from pitlamp_services.commissioning import configurations
 from pitlamp_services.database import Connection, one_row
 from pitlamp_services.refusals import found, invalid
+
+RAW_FRAMES_KEPT_FOR = "7 days"
 
 
 class Job(orders.Job):
@@ -21,11 +24,11 @@ class Job(orders.Job):
     created_at: datetime
     state: str = Field(description="`waiting` for the edge, `delivered` by it, `done` or `failed`.")
     error: str | None
-    result: dict[str, Any] | None = Field(description="What was discovered, or what was replaced.")
+    result: dict[str, Any] | None = Field(description="What was discovered, replaced or sent.")
 
 
 def add(db: Connection, edge_id: int, task: Task) -> Job:
-    if isinstance(task, DecodeAgain) and task.start and task.end and task.end <= task.start:
+    if not isinstance(task, Discover) and task.start and task.end and task.end <= task.start:
         raise invalid("the period ends before it starts")
     added = one_row(
         db,
@@ -82,13 +85,16 @@ def take_part(db: Connection, edge_id: int, job_id: int, number: int, payload: b
 def take_outcome(db: Connection, edge_id: int, job_id: int, outcome: Outcome) -> None:
     with db.transaction():
         kind = _require_waiting(db, edge_id, job_id)
-        result: BaseModel | None = (
-            outcome.replacement if kind == "decode_again" else outcome.discovery
-        )
+        results: dict[str, BaseModel | None] = {
+            "discover": outcome.discovery,
+            "decode_again": outcome.replacement,
+            "raw_frames": outcome.raw_segments,
+        }
+        result = results[kind]
         if result is None:
             close(db, job_id, error=outcome.error or "the edge gave no result")
         else:
-            state = "delivered" if kind == "decode_again" else "done"
+            state = "done" if kind == "discover" else "delivered"
             content = Jsonb(result.model_dump(mode="json", exclude_unset=True))
             db.execute(
                 "UPDATE jobs SET state = %s, result = %s, delivered_at = now() WHERE id = %s",
@@ -104,6 +110,26 @@ def close(
         ["failed" if error else "done", result and Jsonb(result), error, job_id],
     )
     db.execute("DELETE FROM job_parts WHERE job_id = %s", [job_id])
+
+
+def keep_raw_frames(db: Connection, job_id: int, sent: RawSegments) -> None:
+    """Ends the job, but leaves its parts: they are its result."""
+    arrived = one_row(
+        db,
+        "SELECT count(*) AS parts, coalesce(max(number) + 1, 0) AS numbered,"
+        " coalesce(sum(length(payload)), 0) AS size FROM job_parts WHERE job_id = %s",
+        [job_id],
+    )
+    if arrived != (sent.parts, sent.parts, sum(segment.size for segment in sent.segments)):
+        raise PitlampError("the parts that arrived are not the segments that the edge names")
+    db.execute("UPDATE jobs SET state = 'done' WHERE id = %s", [job_id])
+
+
+def drop_old_raw_frames(db: Connection) -> None:
+    db.execute(
+        "DELETE FROM job_parts USING jobs WHERE jobs.id = job_id AND state = 'done'"
+        f" AND delivered_at < now() - interval '{RAW_FRAMES_KEPT_FOR}'"
+    )
 
 
 def _require_waiting(db: Connection, edge_id: int, job_id: int) -> str:

@@ -1,4 +1,7 @@
-"""Puts what an edge has decoded again into the historian. Workers do this, between batches."""
+"""Finishes the jobs that edges have delivered, once the batches before them are stored.
+
+What was decoded again goes into the historian. Workers do this, between batches.
+"""
 
 import logging
 from collections.abc import Iterator
@@ -9,7 +12,7 @@ import psycopg
 from pitlamp import batch
 from pitlamp.batch import Series
 from pitlamp.errors import PitlampError
-from pitlamp.orders import Replacement
+from pitlamp.orders import RawSegments, Replacement
 from pitlamp.times import to_datetime
 from pitlamp_services.audit import log as audit
 from pitlamp_services.commissioning import jobs
@@ -25,7 +28,8 @@ def apply_next(db: Connection) -> bool:
     with db.transaction():
         job = db.execute(
             """
-            SELECT jobs.id, edge_id, author, result, site_id, edges.name AS edge
+            SELECT jobs.id, edge_id, author, result, site_id, edges.name AS edge,
+                task ->> 'kind' AS kind
             FROM jobs JOIN edges ON edges.id = edge_id
             WHERE state = 'delivered' AND NOT EXISTS (
                 SELECT FROM inbox WHERE state = 'waiting' AND edge_id = jobs.edge_id
@@ -35,10 +39,14 @@ def apply_next(db: Connection) -> bool:
             """
         ).fetchone()
         if job is None:
+            jobs.drop_old_raw_frames(db)
             return False
         try:
             with db.transaction():
-                _apply(db, job)
+                if job.kind == "raw_frames":
+                    jobs.keep_raw_frames(db, job.id, RawSegments.model_validate(job.result))
+                else:
+                    _apply(db, job)
         except psycopg.OperationalError:
             raise
         except (PitlampError, psycopg.Error) as error:

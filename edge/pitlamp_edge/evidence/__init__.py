@@ -1,0 +1,1 @@
+"""Checks a bundle of warranty evidence, with no network and no database."""

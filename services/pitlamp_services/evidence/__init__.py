@@ -1,0 +1,1 @@
+"""Warranty evidence: reports from the historian, and signed bundles."""

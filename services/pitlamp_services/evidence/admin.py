@@ -1,0 +1,125 @@
+"""`pitlamp admin evidence`."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pitlamp.errors import PitlampError
+from pitlamp.evidence.report import Period
+from pitlamp.evidence.wording import as_text
+from pitlamp.process.commands import command_group
+from pitlamp.times import parse_moment
+from pitlamp_services.commissioning.admin import EdgeName, SiteName, wait_for
+from pitlamp_services.database import Connection, connect, database_url, name_the_operator
+from pitlamp_services.evidence import bundles, raw_frames, reports
+from pitlamp_services.evidence.signing_key import centre_key
+from pitlamp_services.fleet import registry
+from pitlamp_services.historian import readings
+from pitlamp_services.settings import DataDir, load_settings
+from pitlamp_services.terminal import checked
+
+commands = command_group("Warranty evidence: how an asset was run, and how well that is known.")
+
+AssetName = Annotated[str, typer.Option("--asset", help="The asset's name.")]
+Since = Annotated[str, typer.Option("--from", help="UTC, unless it names a zone.")]
+Until = Annotated[str, typer.Option("--to", help="The first moment that is left out.")]
+Output = Annotated[Path | None, typer.Option("--output", "-o", dir_okay=False)]
+
+
+@commands.command()
+def report(
+    site: SiteName,
+    asset: AssetName,
+    since: Since,
+    until: Until,
+    edge: EdgeName = None,
+    output: Output = None,
+    as_json: Annotated[bool, typer.Option("--json")] = False,
+    data_dir: DataDir = None,
+) -> None:
+    """Print the excursions, setting changes and gaps of a period."""
+    period = checked(Period, start=parse_moment(since), end=parse_moment(until))
+    with _connection(data_dir) as db:
+        made = reports.report_on(db, _asset_id(db, site, edge, asset), period)
+    text = f"{made.model_dump_json(indent=1)}\n" if as_json else as_text(made)
+    if output:
+        output.write_text(text, encoding="utf-8")
+    else:
+        print(text, end="")
+
+
+@commands.command()
+def export(
+    site: SiteName,
+    asset: AssetName,
+    since: Since,
+    until: Until,
+    edge: EdgeName = None,
+    output: Output = None,
+    without_raw_frames: Annotated[
+        bool, typer.Option("--without-raw-frames", help="Do not wait for the edge.")
+    ] = False,
+    data_dir: DataDir = None,
+) -> None:
+    """Write the report as a signed bundle, with its samples and the edge's raw frames."""
+    period = checked(Period, start=parse_moment(since), end=parse_moment(until))
+    with _connection(data_dir) as db:
+        asset_id = _asset_id(db, site, edge, asset)
+        path = output or Path(f"evidence-{asset_id}-{period.start:%Y%m%d}-{period.end:%Y%m%d}.zip")
+        if path.exists():
+            raise PitlampError(f"{path} exists, and may be evidence; choose another name with -o")
+        job_id = None if without_raw_frames else _fetch_raw_frames(db, asset_id, period)
+        key = centre_key(db)
+        with path.open("xb") as file:
+            try:
+                with db.transaction():
+                    name_the_operator(db)
+                    made = bundles.export(db, asset_id, period, job_id, key, file)
+            except BaseException:
+                path.unlink()
+                raise
+    print(f"Wrote {path}, signed by {key.thumbprint()}")
+    if made.without_raw_frames:
+        print("Some of the period has no raw frames: report.txt says when, and why.")
+
+
+@commands.command("key")
+def show_key(data_dir: DataDir = None) -> None:
+    """Print the thumbprint of the key that signs this centre's bundles."""
+    with _connection(data_dir) as db:
+        print(centre_key(db).thumbprint())
+
+
+@contextmanager
+def _connection(data_dir: Path | None) -> Iterator[Connection]:
+    """Not `operator_database`: a long report must not hold up administrators' changes."""
+    with database_url(load_settings(data_dir), create=False) as url, connect(url) as db:
+        yield db
+
+
+def _asset_id(db: Connection, site_name: str, edge: str | None, name: str) -> int:
+    site = registry.site_named(db, site_name)
+    assets = readings.assets_of_site(db, site.id)
+    if edge:
+        edge_id = registry.edge_named(db, site, edge).id
+        assets = [asset for asset in assets if asset.edge_id == edge_id]
+    named = [asset for asset in assets if asset.name == name]
+    if not named:
+        names = ", ".join(asset.name for asset in assets) or "none"
+        raise PitlampError(f"{site.name} has no asset named {name!r}; it has {names}")
+    if named[1:]:
+        raise PitlampError(f"several edges of {site.name} have {name!r}: say which with --edge")
+    return named[0].id
+
+
+def _fetch_raw_frames(db: Connection, asset_id: int, period: Period) -> int:
+    with db.transaction():
+        name_the_operator(db)
+        job = raw_frames.order(db, asset_id, period)
+    print("If the edge is away, --without-raw-frames exports at once.", file=sys.stderr)
+    wait_for(db, job)
+    return job.id
