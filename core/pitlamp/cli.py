@@ -25,6 +25,9 @@ _SUBCOMMANDS = {
         "pitlamp_edge.captures.command", "edge", "Show and diagnose the Modbus traffic in a capture"
     ),
     "archive": _Subcommand("pitlamp_edge.archive.command", "edge", "Write and check raw archives"),
+    "evidence": _Subcommand(
+        "pitlamp_edge.evidence.command", "edge", "Check a bundle of warranty evidence, offline"
+    ),
     "discover": _Subcommand(
         "pitlamp_edge.commissioning.discover_command", "edge", "Find devices, and draft profiles"
     ),

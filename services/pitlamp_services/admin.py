@@ -3,6 +3,7 @@
 from pitlamp.process.commands import command_group
 from pitlamp_services.audit import admin as audit
 from pitlamp_services.commissioning import admin as commissioning
+from pitlamp_services.evidence import admin as evidence
 from pitlamp_services.fleet import admin as fleet
 from pitlamp_services.health import admin as health
 from pitlamp_services.identity import admin as identity
@@ -20,6 +21,7 @@ app.add_typer(tiers.commands, name="subscription")
 app.add_typer(ingest.batches, name="batch")
 app.add_typer(commissioning.config, name="config")
 app.add_typer(notify.commands, name="notify")
+app.add_typer(evidence.commands, name="evidence")
 app.command("discover")(commissioning.discover)
 app.command("decode-again")(commissioning.decode_again)
 app.command("alarms")(health.list_alarms)

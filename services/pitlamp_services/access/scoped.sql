@@ -52,6 +52,9 @@ SELECT * FROM configurations WHERE edge_id IN (SELECT id FROM scoped.edges) WITH
 CREATE VIEW scoped.jobs AS
 SELECT * FROM jobs WHERE edge_id IN (SELECT id FROM scoped.edges) WITH CHECK OPTION;
 
+CREATE VIEW scoped.job_parts AS
+SELECT * FROM job_parts WHERE job_id IN (SELECT id FROM scoped.jobs) WITH CHECK OPTION;
+
 CREATE VIEW scoped.assets AS
 SELECT * FROM assets WHERE edge_id IN (SELECT id FROM scoped.edges) WITH CHECK OPTION;
 

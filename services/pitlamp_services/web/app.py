@@ -10,6 +10,7 @@ from pitlamp_services.audit import routes as audit
 from pitlamp_services.commissioning import routes as commissioning
 from pitlamp_services.commissioning import sync_routes as orders
 from pitlamp_services.database import Pool
+from pitlamp_services.evidence import routes as evidence
 from pitlamp_services.fleet import routes as fleet
 from pitlamp_services.fleet import sync_routes
 from pitlamp_services.health import alarm_routes
@@ -38,6 +39,7 @@ _CAPABILITIES = (
     alarm_routes,
     commissioning,
     notify,
+    evidence,
     audit,
     orders,
     sync_routes,

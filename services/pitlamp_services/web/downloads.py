@@ -38,7 +38,7 @@ def download_slot(session: Session) -> Iterator[None]:
 
 
 class _Download(StreamingResponse):
-    chunks: Generator[str, None, None]
+    chunks: Generator[str | bytes, None, None]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_unless_stalled(message: Message) -> None:
@@ -54,7 +54,9 @@ class _Download(StreamingResponse):
                 await run_in_threadpool(self.chunks.close)
 
 
-def download(chunks: Generator[str, None, None], media_type: str, name: str) -> StreamingResponse:
+def download(
+    chunks: Generator[str | bytes, None, None], media_type: str, name: str
+) -> StreamingResponse:
     """Takes the first chunk now, so that an early refusal still gets its own status."""
     headers = {"Content-Disposition": f'attachment; filename="{name}"'}
     response = _Download(chain([next(chunks)], chunks), media_type=media_type, headers=headers)
