@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 import typer
 from pydantic import (
     BeforeValidator,
+    DirectoryPath,
     Field,
     FilePath,
     IPvAnyNetwork,
@@ -27,6 +28,7 @@ def _comma_separated(value: object) -> object:
     return value.replace(",", " ").split() if isinstance(value, str) else value
 
 
+_Colour = Annotated[str, Field(pattern=r"^#[0-9a-fA-F]{6}$")]
 _Networks = Annotated[tuple[IPvAnyNetwork, ...], NoDecode, BeforeValidator(_comma_separated)]
 
 
@@ -44,6 +46,14 @@ class Settings(BaseSettings):
     trusted_proxies: _Networks = ()
     nat_addresses: _Networks = ()
     require_observed_mac: bool = False
+
+    brand_name: Annotated[str, Field(min_length=1, max_length=60)] = "Pitlamp"
+    brand_logo: FilePath | None = None
+    colour_brand: _Colour | None = None
+    colour_green: _Colour | None = None
+    colour_amber: _Colour | None = None
+    colour_red: _Colour | None = None
+    locales: DirectoryPath | None = None
 
     oidc_issuer: Annotated[str, Field(pattern=r"^https?://")] | None = None
     oidc_client_id: str = "pitlamp"

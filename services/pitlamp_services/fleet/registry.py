@@ -1,6 +1,7 @@
 """Who is in the fleet."""
 
 from datetime import datetime
+from zoneinfo import available_timezones
 
 from psycopg.rows import class_row
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
@@ -9,7 +10,7 @@ from pitlamp.errors import PitlampError, first_problem
 from pitlamp.model import Name
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection, one_row
-from pitlamp_services.refusals import RefusalError, invalid
+from pitlamp_services.refusals import RefusalError, found, invalid
 
 
 class Organisation(BaseModel):
@@ -22,6 +23,7 @@ class Site(BaseModel):
     name: str
     organisation_id: int
     organisation: str
+    zone: str = Field(description="Its time zone, such as Europe/London.")
 
 
 class Edge(BaseModel):
@@ -36,7 +38,7 @@ class Edge(BaseModel):
 
 
 _SITES = """
-    SELECT sites.id, sites.name, organisation_id, organisations.name AS organisation
+    SELECT sites.id, sites.name, zone, organisation_id, organisations.name AS organisation
     FROM sites JOIN organisations ON organisations.id = organisation_id
 """
 
@@ -76,6 +78,14 @@ def ensure_site(db: Connection, organisation: str, name: str) -> Site:
         if added.rowcount:
             audit.record_at_site(db, "site.added", site.id)
     return site
+
+
+def set_zone(db: Connection, site_id: int, zone: str) -> Site:
+    if zone not in available_timezones():
+        raise invalid(f"{zone!r} is no time zone; write it as Europe/London")
+    db.execute("UPDATE sites SET zone = %s WHERE id = %s", [zone, site_id])
+    audit.record_at_site(db, "site.changed", site_id, zone=zone)
+    return found(find_site(db, site_id), "site")
 
 
 def ensure_edge(db: Connection, site: Site, name: str) -> Edge:

@@ -19,6 +19,11 @@ router = APIRouter(prefix="/api/v1", tags=["fleet"])
 class NewSite(BaseModel):
     name: Name
     organisation: Name = Field(description="The customer; made if it is new.")
+    zone: Name | None = Field(None, description="Such as Europe/London; by default UTC.")
+
+
+class SiteChange(BaseModel):
+    zone: Name
 
 
 class NewEdge(BaseModel):
@@ -48,7 +53,15 @@ def list_sites(visit: SignedIn) -> list[Site]:
 @allow(MANUFACTURER, scope=Scope.ADMIN)
 def add_site(visit: SignedIn, new: NewSite) -> Site:
     with visit.database() as db:
-        return registry.ensure_site(db, new.organisation, new.name)
+        site = registry.ensure_site(db, new.organisation, new.name)
+        return registry.set_zone(db, site.id, new.zone) if new.zone else site
+
+
+@router.patch("/sites/{site_id}")
+@allow(STAFF, scope=Scope.ADMIN)
+def change_site(visit: SignedIn, site_id: Id, change: SiteChange) -> Site:
+    with visit.database() as db:
+        return registry.set_zone(db, site_id, change.zone)
 
 
 @router.get("/sites/{site_id}/edges")

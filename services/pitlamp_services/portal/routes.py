@@ -1,11 +1,8 @@
 """The pages, and the streams that keep them live."""
 
-from pathlib import Path
-
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import FileResponse
 
-from pitlamp_services.access.policy import EVERY_ROLE, Feature, allow, public
+from pitlamp_services.access.policy import EVERY_ROLE, Feature, allow
 from pitlamp_services.access.visit import Visit
 from pitlamp_services.fleet import registry
 from pitlamp_services.historian import readings
@@ -17,16 +14,6 @@ from pitlamp_services.web.dependencies import Id, Ongoing, SignedIn
 
 router = APIRouter(include_in_schema=False)
 
-_STATIC_FILES = {path.name: path for path in (Path(__file__).parent / "static").iterdir()}
-
-
-@router.get("/static/{name}")
-@public
-def static_file(name: str) -> Response:
-    return FileResponse(
-        found(_STATIC_FILES.get(name), "file"), headers={"Cache-Control": "no-cache"}
-    )
-
 
 @router.get("/")
 @allow(EVERY_ROLE)
@@ -37,7 +24,9 @@ def overview(request: Request, visit: SignedIn) -> Response:
 @router.get("/live")
 @allow(EVERY_ROLE)
 def overview_stream(admission: Ongoing) -> Response:
-    return live_html(admission, lambda visit: render("_sites.html", sites=_sites(visit)))
+    return live_html(
+        admission, lambda visit: render(admission.request, "_sites.html", sites=_sites(visit))
+    )
 
 
 @router.get("/assets/{asset_id}")
@@ -50,7 +39,8 @@ def asset_page(request: Request, visit: SignedIn, asset_id: Id) -> Response:
 @allow(EVERY_ROLE, Feature.PARAMETERS)
 def asset_stream(admission: Ongoing, asset_id: Id) -> Response:
     return live_html(
-        admission, lambda visit: render("_readings.html", view=_asset(visit, asset_id))
+        admission,
+        lambda visit: render(admission.request, "_readings.html", view=_asset(visit, asset_id)),
     )
 
 

@@ -20,6 +20,7 @@ from pitlamp_services.identity import oidc, page_routes, sign_in_routes, user_ro
 from pitlamp_services.ingest import routes as ingest
 from pitlamp_services.ingest.broker import Waker
 from pitlamp_services.notify import routes as notify
+from pitlamp_services.portal import branding
 from pitlamp_services.portal import routes as portal
 from pitlamp_services.settings import Settings
 from pitlamp_services.tiers import routes as tiers
@@ -45,6 +46,7 @@ _CAPABILITIES = (
     sync_routes,
     ingest,
     portal,
+    branding,
     description,
 )
 

@@ -1,6 +1,7 @@
 // What every signed-in page does.
 
 import { call } from "./api.js";
+import "./forms.js";
 import { follow } from "./live.js";
 
 document.querySelectorAll("[data-live]").forEach(follow);

@@ -1,0 +1,32 @@
+"""Where a page is: its site, perhaps an asset, and what the reader's tier opens there."""
+
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from pitlamp_services.access.policy import Feature
+from pitlamp_services.access.visit import features_of
+from pitlamp_services.database import Connection
+from pitlamp_services.fleet import registry
+from pitlamp_services.fleet.registry import Site
+from pitlamp_services.historian import readings
+from pitlamp_services.historian.readings import Asset
+from pitlamp_services.refusals import found
+
+
+class Place(NamedTuple):
+    site: Site
+    features: set[Feature]
+    asset: Asset | None = None
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.site.zone)
+
+
+def site_place(db: Connection, site_id: int) -> Place:
+    return Place(found(registry.find_site(db, site_id), "site"), features_of(db, site_id))
+
+
+def asset_place(db: Connection, asset_id: int) -> Place:
+    asset = found(readings.find_asset(db, asset_id), "asset")
+    return site_place(db, asset.site_id)._replace(asset=asset)
