@@ -178,11 +178,15 @@ def _line_of(node: yaml.Node) -> int:
     return int(node.start_mark.line) + 1
 
 
-def to_yaml(document: Section) -> str:
+def to_yaml(document: Section, *, in_blocks: bool = False) -> str:
     """Without what is at its default."""
     data = _with_numeric_keys(document.model_dump(mode="json", exclude_defaults=True))
     return yaml.safe_dump(
-        data, sort_keys=False, allow_unicode=True, default_flow_style=None, width=200
+        data,
+        sort_keys=False,
+        allow_unicode=True,
+        default_flow_style=False if in_blocks else None,
+        width=200,
     )
 
 

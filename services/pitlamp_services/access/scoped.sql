@@ -124,7 +124,10 @@ CREATE VIEW scoped.maintenance AS
 SELECT * FROM maintenance WHERE site_id IN (SELECT id FROM scoped.sites) WITH CHECK OPTION;
 
 CREATE VIEW scoped.lights AS
-SELECT * FROM lights WHERE asset_id IN (SELECT id FROM scoped.assets);
+SELECT * FROM lights WHERE (asset_id IN (
+    SELECT assets.id FROM assets JOIN edges ON edges.id = edge_id JOIN scoped.site_features USING (site_id)
+    WHERE 'overview' = ANY(features)
+)) IS TRUE;  -- IS TRUE makes it one hashed list, not a join for each asset
 
 CREATE VIEW scoped.part_replacements AS
 SELECT * FROM part_replacements WHERE asset_id IN (SELECT id FROM scoped.assets) WITH CHECK OPTION;

@@ -8,7 +8,9 @@ import yaml
 
 from pitlamp.errors import PitlampError
 from pitlamp.process.private_files import make_private_folder, write_private_file
-from pitlamp_services.database import Connection
+from pitlamp.profiles.assets import SiteConfig
+from pitlamp_services.commissioning import configurations
+from pitlamp_services.database import Connection, name_the_operator
 from pitlamp_services.fleet import enrolment, registry
 from pitlamp_services.fleet.registry import Site
 from pitlamp_services.tiers import catalogue, subscriptions
@@ -69,6 +71,12 @@ def commission(db: Connection, site: DemoSite, data_dir: Path, centre_url: str) 
         "sources": [{"name": "RS-485 bus", "port": "port", "baud": 19200, "assets": assets}],
         "uplinks": [{"url": centre_url, "enrolment_token": enrolment.issue_token(db, edge.id)}],
     }
+    if assets and configurations.newest(db, edge.id) is None:
+        with db.transaction():
+            name_the_operator(db)
+            registry.set_zone(db, registered.id, "Europe/London")
+            document = SiteConfig.model_validate({"version": 1, "assets": assets})
+            configurations.push(db, edge.id, document, "as commissioned")
     make_private_folder(folder)
     write_private_file(folder / "edge.yaml", yaml.safe_dump(config, sort_keys=False).encode())
     return Commissioned(registered, edge.id, folder / "edge.yaml", folder / "port")

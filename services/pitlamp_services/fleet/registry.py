@@ -131,8 +131,12 @@ def site_named(db: Connection, name: str) -> Site:
 
 
 def edges_of(db: Connection, site: Site) -> list[Edge]:
-    query = f"{_EDGES} WHERE site_id = %s ORDER BY edges.name"
-    return db.cursor(row_factory=class_row(Edge)).execute(query, [site.id]).fetchall()
+    return edges_at(db, [site.id])
+
+
+def edges_at(db: Connection, site_ids: list[int]) -> list[Edge]:
+    query = f"{_EDGES} WHERE site_id = ANY(%s) ORDER BY edges.name"
+    return db.cursor(row_factory=class_row(Edge)).execute(query, [site_ids]).fetchall()
 
 
 def edge_named(db: Connection, site: Site, name: str) -> Edge:

@@ -7,11 +7,11 @@ from pydantic import AwareDatetime, BaseModel, Field
 
 from pitlamp.model import Name
 from pitlamp_services.access.policy import EVERY_ROLE, MANUFACTURER, STAFF, Scope, allow
-from pitlamp_services.fleet import archive_heads, enrolment, moves, registry
+from pitlamp_services.fleet import archive_heads, enrolment, moves, overview, registry
 from pitlamp_services.fleet.moves import Destination, Move
 from pitlamp_services.fleet.registry import Edge, Organisation, Site
 from pitlamp_services.refusals import found
-from pitlamp_services.web.dependencies import Id, SignedIn
+from pitlamp_services.web.dependencies import Id, Page, SignedIn
 
 router = APIRouter(prefix="/api/v1", tags=["fleet"])
 
@@ -35,18 +35,26 @@ class AddedEdge(BaseModel):
     enrolment_token: str = Field(description="Shown only this once.")
 
 
+@router.get("/fleet")
+@allow(EVERY_ROLE)
+def read_fleet(visit: SignedIn, wanted: Annotated[overview.FleetSearch, Query()]) -> overview.Fleet:
+    """Sites with their lights and edges, worst first."""
+    with visit.database() as db:
+        return overview.fleet(db, wanted)
+
+
 @router.get("/organisations")
 @allow(EVERY_ROLE)
-def list_organisations(visit: SignedIn) -> list[Organisation]:
+def list_organisations(visit: SignedIn, page: Page) -> list[Organisation]:
     with visit.database() as db:
-        return registry.all_organisations(db)
+        return registry.all_organisations(db)[page]
 
 
 @router.get("/sites")
 @allow(EVERY_ROLE)
-def list_sites(visit: SignedIn) -> list[Site]:
+def list_sites(visit: SignedIn, page: Page) -> list[Site]:
     with visit.database() as db:
-        return registry.all_sites(db)
+        return registry.all_sites(db)[page]
 
 
 @router.post("/sites", status_code=201)

@@ -23,6 +23,8 @@ class Alarm(BaseModel):
     id: int
     site_id: int
     site: str
+    zone: str = Field(description="The site's time zone.")
+    origin: Literal["rule", "uplink", "life"]
     edge_id: int
     asset_id: int | None
     asset: str | None
@@ -48,6 +50,7 @@ class Search(BaseModel):
     site_id: RowId | None = None
     asset_id: RowId | None = None
     open: bool = Field(False, description="Only those that are active, or wait to be acknowledged.")
+    active: bool = Field(False, description="Only those whose condition still holds.")
     before: RowId | None = Field(None, description="The last id of the page before.")
     limit: Annotated[int, Field(ge=1, le=1000)] = 100
 
@@ -68,7 +71,7 @@ _NEIGHBOURS = """
         AND other.withdrawn_at IS NULL AND other.origin = 'rule'
 """
 _ALARMS = f"""
-    SELECT alarms.*, sites.name AS site, assets.name AS asset,
+    SELECT alarms.*, sites.name AS site, zone, assets.name AS asset,
         CASE
             WHEN withdrawn_at IS NOT NULL THEN 'withdrawn'
             WHEN cleared_at IS NOT NULL AND acknowledged_at IS NOT NULL THEN 'closed'
@@ -96,6 +99,7 @@ def search(db: Connection, wanted: Search) -> list[Alarm]:
         {_ALARMS} WHERE withdrawn_at IS NULL
             AND (%(site_id)s::integer IS NULL OR site_id = %(site_id)s)
             AND (%(asset_id)s::integer IS NULL OR asset_id = %(asset_id)s)
+            AND (NOT %(active)s OR cleared_at IS NULL)
             AND (%(before)s::integer IS NULL OR alarms.id < %(before)s)
             AND (NOT %(open)s OR cleared_at IS NULL OR acknowledged_at IS NULL
                 AND NOT {IS_IN_MAINTENANCE})

@@ -11,6 +11,7 @@ from pitlamp.health.rules import Rule, Severity
 from pitlamp.health.state import EdgeState
 from pitlamp.health.watching import Rulebook
 from pitlamp.model import Quality, Sample
+from pitlamp.profiles.profile import MOST_RULES
 from pitlamp.times import from_datetime, to_datetime
 from pitlamp_services.database import Connection, one_row
 from pitlamp_services.health import stored_samples
@@ -20,7 +21,7 @@ from pitlamp_services.refusals import invalid
 
 class Draft(Section):
     version: Version1
-    rules: list[Rule] = Field(min_length=1, max_length=100)
+    rules: list[Rule] = Field(max_length=MOST_RULES)
 
 
 class WouldHaveRaised(BaseModel):

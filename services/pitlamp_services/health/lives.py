@@ -231,8 +231,10 @@ def _warn(db: Connection, edge_id: int, asset_id: int, lives: list[Life]) -> Non
             code=code,
             severity="amber",
             explanation="This part may reach the end of its life before a new one could arrive.",
-            advice=f"Order it now: delivery takes {life.lead_time_days:g} days.",
+            advice="Order it now.",
             part=life.order_code or life.part,
         )
-        finding = f"About {life.remaining_days:.0f} days are left"
+        finding = (
+            f"About {life.remaining_days:.0f} days left; delivery takes {life.lead_time_days:g}"
+        )
         centre_alarms.raise_alarm(db, edge_id, asset_id, "life", wording, finding)

@@ -1,6 +1,6 @@
 """Periods of work on a site or an asset, whose alarms are kept but disturb nobody."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Annotated
 
 from psycopg.rows import class_row
@@ -27,6 +27,10 @@ class Maintenance(BaseModel):
     ends_at: datetime
     reason: str
     author: str
+
+    @property
+    def is_going_on(self) -> bool:
+        return self.ends_at > datetime.now(UTC)
 
 
 def begin(db: Connection, site_id: int, new: NewMaintenance) -> Maintenance:

@@ -1,6 +1,7 @@
 """Which profile, and which rules of the site's own, apply to an asset."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 from pitlamp.documents import parse_document
 from pitlamp.profiles.assets import SiteConfig
@@ -19,7 +20,14 @@ def parsed(text: str) -> SiteConfig:
     return parse_document(text.encode(), SiteConfig, "the stored configuration")
 
 
-def profile_of(db: Connection, asset_id: int) -> Profile | None:
+class Described(NamedTuple):
+    edge_id: int
+    name: str
+    source: str
+    equipment: str
+
+
+def described(db: Connection, asset_id: int) -> Described:
     asset = one_row(
         db,
         """
@@ -32,4 +40,9 @@ def profile_of(db: Connection, asset_id: int) -> Profile | None:
         """,
         [asset_id],
     )
+    return Described(*asset)
+
+
+def profile_of(db: Connection, asset_id: int) -> Profile | None:
+    asset = described(db, asset_id)
     return site_config(db, asset.edge_id).profile_for(asset.name, asset.source, asset.equipment)

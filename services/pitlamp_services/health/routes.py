@@ -3,15 +3,15 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query
+from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel
 
 from pitlamp.documents import parse_document
 from pitlamp.errors import PitlampError
 from pitlamp.health.state import Light
 from pitlamp_services.access.policy import EVERY_ROLE, STAFF, Feature, Scope, allow
-from pitlamp_services.access.visit import features_of
-from pitlamp_services.fleet import registry
-from pitlamp_services.health import backtest, lives, standing, timelines
+from pitlamp_services.commissioning.configurations import Pushed
+from pitlamp_services.health import asset_rules, backtest, lives, standing, timelines
 from pitlamp_services.health.lives import Life, Replacement
 from pitlamp_services.health.standing import AssetLight, SiteLight
 from pitlamp_services.health.timelines import Period, Reliability, Spell
@@ -43,12 +43,11 @@ class AssetHealth(BaseModel):
 @router.get("/health")
 @allow(EVERY_ROLE)
 def read_fleet_health(visit: SignedIn, period: During) -> FleetHealth:
-    """Worst first, of the sites whose tier has the overview."""
+    """Worst first. A site whose tier lacks the overview is grey."""
     with visit.database() as db:
-        shown = {s.id for s in registry.all_sites(db) if Feature.OVERVIEW in features_of(db, s.id)}
-        assets = [each.asset_id for each in standing.asset_lights(db) if each.site_id in shown]
+        assets = [each.asset_id for each in standing.asset_lights(db)]
         return FleetHealth(
-            sites=[site for site in standing.site_lights(db) if site.site_id in shown],
+            sites=standing.site_lights(db),
             reliability=timelines.reliability(timelines.spells(db, assets, period)),
         )
 
@@ -85,9 +84,28 @@ def backtest_rules(
     visit: SignedIn, asset_id: Id, period: During, text: RawBody
 ) -> list[backtest.WouldHaveRaised]:
     """The body is YAML, with `version` and `rules`."""
+    with visit.database() as db:
+        return backtest.backtest(db, asset_id, _draft_in(text), period)
+
+
+@router.get("/assets/{asset_id}/rules", response_class=PlainTextResponse)
+@allow(STAFF)
+def read_rules(visit: SignedIn, asset_id: Id) -> str:
+    """As YAML: its profile's, with its own."""
+    with visit.database() as db:
+        return asset_rules.as_text(db, asset_id)
+
+
+@router.put("/assets/{asset_id}/rules", openapi_extra=FILE_BODY)
+@allow(STAFF)
+def save_rules(visit: SignedIn, asset_id: Id, text: RawBody) -> Pushed:
+    """The same YAML. It makes a new version of the edge's configuration."""
+    with visit.database() as db:
+        return asset_rules.save(db, asset_id, _draft_in(text))
+
+
+def _draft_in(text: bytes) -> backtest.Draft:
     try:
-        draft = parse_document(text, backtest.Draft, "the draft")
+        return parse_document(text, backtest.Draft, "the draft")
     except PitlampError as error:
         raise invalid(str(error)) from None
-    with visit.database() as db:
-        return backtest.backtest(db, asset_id, draft, period)

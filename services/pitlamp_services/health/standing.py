@@ -34,30 +34,32 @@ class SiteLight(BaseModel):
     assets: dict[Light, int]
 
 
+# While the edge cannot be heard, an alarm still shows; green does not.
+_LIGHTS = f"""
+    SELECT assets.id AS asset_id, assets.name AS asset, site_id, last.time AS since,
+        CASE
+            WHEN light IN ('red', 'amber') THEN light
+            WHEN assets.id IN (
+                SELECT asset_id FROM alarms WHERE origin = 'life' AND cleared_at IS NULL
+            ) THEN 'amber'
+            WHEN is_heard AND light = 'green' THEN light
+            ELSE 'grey'
+        END AS light,
+        CASE WHEN is_heard THEN coalesce(reason, 'not heard') ELSE 'uplink lost' END AS reason
+    FROM assets JOIN edges ON edges.id = edge_id
+    CROSS JOIN LATERAL (SELECT current_at > now() - interval '{CURRENT_FOR}' AS is_heard)
+        AS uplink
+    LEFT JOIN LATERAL (
+        SELECT * FROM lights WHERE asset_id = assets.id ORDER BY time DESC LIMIT 1
+    ) AS last ON true
+    WHERE (%(site)s::integer IS NULL OR site_id = %(site)s)
+        AND assets.id NOT IN (SELECT asset_id FROM asset_departures)
+"""
+
+
 def asset_lights(db: Connection, site_id: int | None = None) -> list[AssetLight]:
-    """While the edge cannot be heard, an alarm still shows; green does not."""
-    query = f"""
-        SELECT assets.id AS asset_id, assets.name AS asset, site_id, last.time AS since,
-            CASE
-                WHEN light IN ('red', 'amber') THEN light
-                WHEN assets.id IN (
-                    SELECT asset_id FROM alarms WHERE origin = 'life' AND cleared_at IS NULL
-                ) THEN 'amber'
-                WHEN is_heard AND light = 'green' THEN light
-                ELSE 'grey'
-            END AS light,
-            CASE WHEN is_heard THEN coalesce(reason, 'not heard') ELSE 'uplink lost' END AS reason
-        FROM assets JOIN edges ON edges.id = edge_id
-        CROSS JOIN LATERAL (SELECT current_at > now() - interval '{CURRENT_FOR}' AS is_heard)
-            AS uplink
-        LEFT JOIN LATERAL (
-            SELECT * FROM lights WHERE asset_id = assets.id ORDER BY time DESC LIMIT 1
-        ) AS last ON true
-        WHERE (%(site)s::integer IS NULL OR site_id = %(site)s)
-            AND assets.id NOT IN (SELECT asset_id FROM asset_departures)
-        ORDER BY assets.id
-    """
-    return db.cursor(row_factory=class_row(AssetLight)).execute(query, {"site": site_id}).fetchall()
+    cursor = db.cursor(row_factory=class_row(AssetLight))
+    return cursor.execute(f"{_LIGHTS} ORDER BY assets.id", {"site": site_id}).fetchall()
 
 
 def worst_of(lights: Iterable[Light]) -> Light:
@@ -67,8 +69,9 @@ def worst_of(lights: Iterable[Light]) -> Light:
 def site_lights(db: Connection) -> list[SiteLight]:
     """Worst first."""
     counts: dict[int, Counter[Light]] = defaultdict(Counter)
-    for asset in asset_lights(db):
-        counts[asset.site_id][asset.light] += 1
+    query = f"SELECT site_id, light, count(*) AS assets FROM ({_LIGHTS}) AS each GROUP BY 1, 2"
+    for row in db.execute(query, {"site": None}):
+        counts[row.site_id][row.light] = row.assets
     sites = [
         SiteLight(
             site_id=site.id, site=site.name, light=worst_of(counts[site.id]), assets=counts[site.id]

@@ -24,6 +24,11 @@ class Period(BaseModel):
         return self.start or end - timedelta(30), end
 
 
+def last_days(days: int) -> Period:
+    now = datetime.now(UTC)
+    return Period(start=now - timedelta(days), end=now)
+
+
 class Spell(BaseModel):
     asset_id: int
     start: datetime

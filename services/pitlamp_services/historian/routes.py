@@ -14,7 +14,7 @@ from pitlamp_services.historian import readings
 from pitlamp_services.historian.export import csv_chunks
 from pitlamp_services.historian.readings import Asset, Point, Reading
 from pitlamp_services.refusals import found
-from pitlamp_services.web.dependencies import Id, Ongoing, SignedIn
+from pitlamp_services.web.dependencies import Id, Ongoing, Page, SignedIn
 from pitlamp_services.web.downloads import download, download_slot
 
 router = APIRouter(prefix="/api/v1", tags=["historian"])
@@ -27,17 +27,17 @@ class SamplePage(BaseModel):
 
 @router.get("/sites/{site_id}/assets")
 @allow(EVERY_ROLE, Feature.OVERVIEW)
-def list_assets(visit: SignedIn, site_id: Id) -> list[Asset]:
+def list_assets(visit: SignedIn, site_id: Id, page: Page) -> list[Asset]:
     with visit.database() as db:
-        return readings.assets_of_site(db, site_id)
+        return readings.assets_of_site(db, site_id)[page]
 
 
 @router.get("/assets/{asset_id}/points")
 @allow(EVERY_ROLE, Feature.PARAMETERS)
-def list_points(visit: SignedIn, asset_id: Id) -> list[Point]:
+def list_points(visit: SignedIn, asset_id: Id, page: Page) -> list[Point]:
     """Each point with its latest value."""
     with visit.database() as db:
-        return readings.points_of(db, [found(readings.find_asset(db, asset_id), "asset")])
+        return readings.points_of(db, [found(readings.find_asset(db, asset_id), "asset")])[page]
 
 
 @router.get("/points/{point_id}/samples")

@@ -9,7 +9,7 @@ from pitlamp_services.identity import devices, links, users
 from pitlamp_services.identity.devices import Device, NewDevice
 from pitlamp_services.identity.users import NewUser, User, UserChange
 from pitlamp_services.refusals import RefusalError
-from pitlamp_services.web.dependencies import BaseUrl, Id, SignedIn
+from pitlamp_services.web.dependencies import BaseUrl, Id, Page, SignedIn
 
 router = APIRouter(prefix="/api/v1", tags=["users"])
 
@@ -34,9 +34,9 @@ class AssignedDevice(Link):
 
 @router.get("/users")
 @administrators
-def list_users(visit: SignedIn) -> list[User]:
+def list_users(visit: SignedIn, page: Page) -> list[User]:
     with visit.database() as db:
-        return users.all_users(db)
+        return users.all_users(db)[page]
 
 
 @router.post("/users", status_code=201)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
+from babel import Locale
 from babel.messages.pofile import read_po
 from fastapi import Request
 
@@ -18,11 +19,17 @@ def catalogues(own_folder: Path | None = None) -> dict[str, dict[str, str]]:
     """From `LANGUAGE/*.po`. The operator's own go over those that are shipped."""
     found: dict[str, dict[str, str]] = {ENGLISH: {}}
     for folder in filter(None, (_SHIPPED, own_folder)):
-        for path in sorted(folder.glob("*/*.po")):
+        for path in sorted(folder.glob("[a-z][a-z]/*.po")):
             with path.open("rb") as file:
                 texts = {str(m.id): str(m.string) for m in read_po(file) if m.id and m.string}
             found.setdefault(path.parent.name, {}).update(texts)
     return found
+
+
+@cache
+def names(own_folder: Path | None) -> dict[str, str]:
+    """Each language as it calls itself."""
+    return {code: Locale(code).get_display_name() or code for code in catalogues(own_folder)}
 
 
 def language_of(request: Request) -> str:

@@ -1,8 +1,18 @@
-"""Keeps part of a page up to date, by server-sent events."""
+"""Keeps part of a page up to date, by server-sent events.
+
+A server looks at the database once for all its streams, and draws a page once for all readers of
+one role and language. Whenever anything may have changed who is allowed what, each reader passes
+the gate again before being sent anything more.
+"""
 
 import asyncio
 import json
-from collections.abc import AsyncIterator, Callable
+import random
+import time
+from collections.abc import AsyncIterator, Callable, Hashable
+from dataclasses import dataclass, field
+from datetime import datetime
+from weakref import WeakValueDictionary
 
 import psycopg
 from fastapi.concurrency import run_in_threadpool
@@ -10,35 +20,128 @@ from sse_starlette import EventSourceResponse, ServerSentEvent
 
 from pitlamp_services.access.gate import Admission
 from pitlamp_services.access.visit import Visit
+from pitlamp_services.database import Pool, one_row
+from pitlamp_services.portal.languages import language_of
 from pitlamp_services.refusals import RefusalError
 
-_LOOK_SECONDS = 0.5
-_ALIVE_EVERY_LOOKS = 10
+_LOOK_SECONDS = 0.15
+_REFRESH_SECONDS = 5
+"""For what changes with time alone: values going stale, and sessions ending."""
+_DRAWN_AT_ONCE = 2
 _RECONNECT_MILLISECONDS = 2000
 
+# Every change of access is audited, or ends a session. Sums also show what commits out of order.
+_ACCESS_STAMP = """
+    SELECT (SELECT sum(id) FROM (SELECT id FROM audit_log ORDER BY id DESC LIMIT 200) AS newest)
+        AS audit,
+        (SELECT sum(id) FROM sessions) AS sessions
+"""
 
-def live_html(admission: Admission, draw: Callable[[Visit], str]) -> EventSourceResponse:
-    """Sends what `draw` gives whenever it differs, and a sign of life in between.
 
-    The gate is passed anew for each look, so nothing is sent after a revocation.
-    """
+@dataclass
+class _Drawing:
+    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+    version: object = None
+    drawn_at: float = 0
+    html: str = ""
+    """As JSON."""
+    access: object = None
+    """The stamp, from after it was drawn."""
 
-    async def events() -> AsyncIterator[ServerSentEvent]:
-        shown, unchanged_looks = "", 0
-        while True:
-            try:
-                html = await run_in_threadpool(lambda: draw(admission.check()))
-            except RefusalError as refusal:
-                yield ServerSentEvent(json.dumps(refusal.code), event="refused")
-                return
-            except psycopg.OperationalError:
-                return  # the page says that it has lost touch, and tries again
-            unchanged_looks = unchanged_looks + 1 if html == shown else 0
-            if html != shown:
-                shown = html
-                yield ServerSentEvent(json.dumps(html), event="html", retry=_RECONNECT_MILLISECONDS)
-            elif unchanged_looks % _ALIVE_EVERY_LOOKS == 0:
-                yield ServerSentEvent("{}", event="alive")
-            await asyncio.sleep(_LOOK_SECONDS)
 
-    return EventSourceResponse(events())
+class LivePages:
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
+        self._drawings: WeakValueDictionary[Hashable, _Drawing] = WeakValueDictionary()
+        self._drawers = asyncio.Semaphore(_DRAWN_AT_ONCE)
+        self._next_look: asyncio.Task[None] | None = None
+        self._access: object = None
+        self._reach: dict[int, datetime] = {}
+
+    def stream(
+        self, admission: Admission, site_id: int | None, draw: Callable[[Visit], str]
+    ) -> EventSourceResponse:
+        """With a `site_id`, what `draw` gives must be the same for all readers of one role."""
+        return EventSourceResponse(self._events(admission, site_id, draw))
+
+    async def _events(
+        self, admission: Admission, site_id: int | None, draw: Callable[[Visit], str]
+    ) -> AsyncIterator[ServerSentEvent]:
+        request, shown, access, check_at = admission.request, "", None, 0.0
+        visit: Visit = request.state.visit
+        drawing = self._drawing_for(admission, visit, site_id)
+        try:
+            while True:
+                await self._bring_up_to_date(drawing, admission, site_id, draw)
+                html, is_due = drawing.html, time.monotonic() > check_at
+                if is_due or drawing.access != access:
+                    access = drawing.access
+                    if (
+                        await run_in_threadpool(admission.check)
+                    ).session.role != visit.session.role:
+                        raise RefusalError(401, "revoked", "your role has changed")
+                    check_at = time.monotonic() + _REFRESH_SECONDS * random.uniform(1, 2)
+                if html != shown:
+                    shown = html
+                    yield ServerSentEvent(html, event="html", retry=_RECONNECT_MILLISECONDS)
+                elif is_due:
+                    yield ServerSentEvent("{}", event="alive")
+                await self._look()
+        except RefusalError as refusal:
+            yield ServerSentEvent(json.dumps(refusal.code), event="refused")
+        except psycopg.OperationalError:
+            return  # the page says that it has lost touch, and tries again
+
+    def _drawing_for(self, admission: Admission, visit: Visit, site_id: int | None) -> _Drawing:
+        request, session = admission.request, visit.session
+        reader = session.role if site_id else session.id
+        key = request.url.path, request.url.query, language_of(request), reader
+        return self._drawings.setdefault(key, _Drawing())
+
+    async def _bring_up_to_date(
+        self,
+        drawing: _Drawing,
+        admission: Admission,
+        site_id: int | None,
+        draw: Callable[[Visit], str],
+    ) -> None:
+        role = admission.request.state.visit.session.role
+
+        def drawn() -> tuple[str, object]:
+            visit = admission.check()
+            if visit.session.role != role:
+                raise RefusalError(401, "revoked", "your role has changed")
+            html = json.dumps(draw(visit))
+            with self._pool.connection() as db:
+                return html, one_row(db, _ACCESS_STAMP)
+
+        version = self._access, self._reach.get(site_id or 0)
+        asked_at = time.monotonic()
+        async with drawing.turn:
+            is_fresh = drawing.version == version and asked_at < drawing.drawn_at + _REFRESH_SECONDS
+            if not is_fresh and drawing.drawn_at < asked_at:
+                async with self._drawers:
+                    drawing.html, drawing.access = await run_in_threadpool(drawn)
+                drawing.version, drawing.drawn_at = version, time.monotonic()
+
+    async def _look(self) -> None:
+        """All streams wait for the same look."""
+        if self._next_look is None or self._next_look.done():
+            self._next_look = asyncio.create_task(self._look_soon())
+        await asyncio.shield(self._next_look)
+
+    async def _look_soon(self) -> None:
+        def look() -> tuple[object, dict[int, datetime]]:
+            with self._pool.connection() as db:
+                reach = db.execute("SELECT site_id, max(current_at) FROM edges GROUP BY site_id")
+                return one_row(db, _ACCESS_STAMP), dict(reach.fetchall())
+
+        await asyncio.sleep(_LOOK_SECONDS)
+        self._access, self._reach = await run_in_threadpool(look)
+
+
+def live_html(
+    admission: Admission, site_id: int | None, draw: Callable[[Visit], str]
+) -> EventSourceResponse:
+    pages: LivePages = admission.request.app.state.live_pages
+    return pages.stream(admission, site_id, draw)

@@ -54,7 +54,7 @@ def render(request: Request, template: str, **values: object) -> str:
         path=request.url.path,
         brand=settings.brand_name,
         language=language,
-        languages=list(languages.catalogues(settings.locales)),
+        languages=languages.names(settings.locales),
         _=languages.translator(language, settings.locales),
     )
 

@@ -1,4 +1,4 @@
-"""What each page shows."""
+"""What the overview of a site, and an asset's readings, show."""
 
 import re
 from itertools import groupby
@@ -6,33 +6,39 @@ from typing import NamedTuple
 
 from pitlamp.model import BUS_PREFIX, ONLINE, WRITE_PREFIX
 from pitlamp_services.access.policy import Feature
-from pitlamp_services.access.visit import features_of
 from pitlamp_services.database import Connection
 from pitlamp_services.fleet import registry
-from pitlamp_services.fleet.registry import Edge, Site
+from pitlamp_services.fleet.registry import Edge
+from pitlamp_services.health import alarms, standing
+from pitlamp_services.health.alarms import Alarm
+from pitlamp_services.health.standing import AssetLight
 from pitlamp_services.historian import readings
 from pitlamp_services.historian.readings import Asset, Point
+from pitlamp_services.portal.places import Place
 from pitlamp_services.tiers import catalogue, subscriptions
 
 
 class AssetView(NamedTuple):
     asset: Asset
+    health: AssetLight | None
+    """None once it has moved away."""
     points: list[Point]
     """In the profile's order, then raw registers, then diagnosis."""
 
 
 class SiteView(NamedTuple):
-    site: Site
     edges: list[Edge]
     assets: list[AssetView]
+    alarms: list[Alarm]
     notices: list[str]
-    features: set[Feature]
 
 
-def site_view(db: Connection, site: Site) -> SiteView:
-    features = features_of(db, site.id)
+def site_view(db: Connection, place: Place) -> SiteView:
+    site, features = place.site, place.features
     assets = readings.assets_of_site(db, site.id) if Feature.OVERVIEW in features else []
     assets.sort(key=lambda asset: _natural_order(asset.name))
+    lights = {each.asset_id: each for each in standing.asset_lights(db, site.id)}
+    points = points_by_asset(db, assets)
 
     lacking = [f for f in (Feature.OVERVIEW, Feature.PARAMETERS) if f not in features][:1]
     notices = [
@@ -40,23 +46,28 @@ def site_view(db: Connection, site: Site) -> SiteView:
         *(f"{catalogue.what_it_takes(db, f)}." for f in lacking),
     ]
     return SiteView(
-        site,
         registry.edges_of(db, site),
-        asset_views(db, assets),
+        [AssetView(asset, lights.get(asset.id), points.get(asset.id, [])) for asset in assets],
+        active_alarms(db, alarms.Search(site_id=site.id, active=True)),
         list(filter(None, notices)),
-        features,
     )
 
 
-def asset_views(db: Connection, assets: list[Asset]) -> list[AssetView]:
+def active_alarms(db: Connection, wanted: alarms.Search) -> list[Alarm]:
+    """Red first, and of those the first out."""
+    return sorted(
+        alarms.search(db, wanted), key=lambda a: (a.severity != "red", not a.is_first_out)
+    )
+
+
+def points_by_asset(db: Connection, assets: list[Asset]) -> dict[int, list[Point]]:
     points = [
         point
         for point in readings.points_of(db, assets)
         if point.name != ONLINE and not point.is_retired
     ]
     points.sort(key=lambda point: (point.asset_id, _order_of(point)))
-    by_asset = {asset_id: list(group) for asset_id, group in groupby(points, lambda p: p.asset_id)}
-    return [AssetView(asset, by_asset.get(asset.id, [])) for asset in assets]
+    return {asset_id: list(group) for asset_id, group in groupby(points, lambda p: p.asset_id)}
 
 
 def _order_of(point: Point) -> tuple[bool, bool, int, str]:

@@ -7,7 +7,7 @@ from pitlamp_services.tiers import catalogue, health_checks, subscriptions
 from pitlamp_services.tiers.catalogue import Terms, Tier
 from pitlamp_services.tiers.health_checks import HealthCheck, NewHealthCheck
 from pitlamp_services.tiers.subscriptions import NewSubscription, Standing, Subscription
-from pitlamp_services.web.dependencies import Id, SignedIn
+from pitlamp_services.web.dependencies import Id, Page, SignedIn
 
 router = APIRouter(prefix="/api/v1", tags=["tiers"])
 
@@ -33,6 +33,14 @@ def add_tier(visit: SignedIn, terms: Terms) -> Tier:
 def change_tier(visit: SignedIn, tier_id: Id, terms: Terms) -> Tier:
     with visit.database() as db:
         return catalogue.save(db, terms, tier_id)
+
+
+@router.get("/health-checks/due")
+@allow(STAFF)
+def list_checks_due(visit: SignedIn, page: Page) -> list[subscriptions.SiteStanding]:
+    """Soonest first."""
+    with visit.database() as db:
+        return subscriptions.checks_due(db)[page]
 
 
 @router.get("/sites/{site_id}/standing")

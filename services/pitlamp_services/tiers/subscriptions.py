@@ -1,6 +1,7 @@
 """A site's subscriptions, and where it stands today."""
 
 from datetime import UTC, date, datetime
+from operator import attrgetter
 from typing import Annotated, Self
 
 from psycopg.rows import class_row
@@ -42,6 +43,11 @@ class Standing(BaseModel):
     warning: str | None = Field(description="From 30 days before the end, and after it.")
     next_health_check: date | None
     is_health_check_overdue: bool
+
+
+class SiteStanding(Standing):
+    site_id: int
+    site: str
 
 
 _SUBSCRIPTIONS = """
@@ -99,6 +105,18 @@ def standing(db: Connection, site_id: int) -> Standing:
         warning=warning,
         next_health_check=due,
         is_health_check_overdue=due is not None and due < now,
+    )
+
+
+def checks_due(db: Connection) -> list[SiteStanding]:
+    """Soonest first."""
+    sites = db.execute("SELECT id, name FROM sites WHERE id IN (SELECT site_id FROM subscriptions)")
+    found = (
+        SiteStanding(site_id=s.id, site=s.name, **dict(standing(db, s.id)))
+        for s in sites.fetchall()
+    )
+    return sorted(
+        (each for each in found if each.next_health_check), key=attrgetter("next_health_check")
     )
 
 

@@ -20,8 +20,9 @@ from pitlamp_services.identity import oidc, page_routes, sign_in_routes, user_ro
 from pitlamp_services.ingest import routes as ingest
 from pitlamp_services.ingest.broker import Waker
 from pitlamp_services.notify import routes as notify
-from pitlamp_services.portal import branding
+from pitlamp_services.portal import admin_pages, alarm_pages, branding, engineer_pages
 from pitlamp_services.portal import routes as portal
+from pitlamp_services.portal.live import LivePages
 from pitlamp_services.settings import Settings
 from pitlamp_services.tiers import routes as tiers
 from pitlamp_services.web import description
@@ -46,6 +47,9 @@ _CAPABILITIES = (
     sync_routes,
     ingest,
     portal,
+    alarm_pages,
+    engineer_pages,
+    admin_pages,
     branding,
     description,
 )
@@ -61,6 +65,7 @@ def create_app(settings: Settings, pool: Pool, waker: Waker) -> FastAPI:
     )
     app.state.settings = settings
     app.state.pool = pool
+    app.state.live_pages = LivePages(pool)
     app.state.waker = waker
     app.state.oidc = oidc.Provider(settings, settings.oidc_issuer) if settings.oidc_issuer else None
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Depends, Path, Request
+from fastapi import Depends, Path, Query, Request
 
 from pitlamp_services.access.gate import Admission
 from pitlamp_services.access.visit import Visit
@@ -33,6 +33,15 @@ async def _base_url(request: Request) -> str:
 async def _raw_body(request: Request) -> bytes:
     return await request.body()
 
+
+async def _page(
+    offset: Annotated[int, Query(ge=0, lt=2**31)] = 0,
+    limit: Annotated[int | None, Query(ge=1, lt=2**31, description="By default, all.")] = None,
+) -> slice:
+    return slice(offset, limit and offset + limit)
+
+
+Page = Annotated[slice, Depends(_page)]
 
 RawBody = Annotated[bytes, Depends(_raw_body)]
 """Unlike JSON, it is read only once the gate has let the request in."""

@@ -49,9 +49,17 @@ def _as_json(refusal: RefusalError) -> Response:
 
 def _as_page(request: Request, refusal: RefusalError) -> Response:
     if refusal.status == HTTPStatus.UNAUTHORIZED:
-        return RedirectResponse(f"/sign-in?next={quote(request.url.path)}", HTTPStatus.SEE_OTHER)
+        here = f"{request.url.path}?{request.url.query}".rstrip("?")
+        return RedirectResponse(f"/sign-in?next={quote(here)}", HTTPStatus.SEE_OTHER)
     title = HTTPStatus(refusal.status).phrase
-    return page(request, "refused.html", refusal.status, title=title, cause=str(refusal))
+    return page(
+        request,
+        "refused.html",
+        refusal.status,
+        title=title,
+        code=refusal.status,
+        cause=str(refusal),
+    )
 
 
 def _as_refusal(error: Exception) -> RefusalError:

@@ -31,6 +31,7 @@ TIERS = [None, "Basic", "Standard", "Full"]
 OPEN = {
     "GET /openapi.json",
     "GET /static/{name}",
+    "GET /api",
     "GET /sign-in",
     "GET /enrol",
     "GET /api/v1/auth/oidc/start",
@@ -64,6 +65,28 @@ GUARDED = {
     "GET /api/v1/sites/{site_id}/maintenance": (ALL, None),
     "POST /api/v1/sites/{site_id}/maintenance": (STAFF | ADMINS, None),
     "POST /api/v1/maintenance/{maintenance_id}/end": (STAFF | ADMINS, None),
+    "GET /sites": (ALL, None),
+    "GET /sites/{site_id}": (ALL, None),
+    "GET /sites/{site_id}/live": (ALL, None),
+    "GET /sites/{site_id}/service": (ALL, None),
+    "GET /sites/{site_id}/alarms": (ALL, None),
+    "GET /sites/{site_id}/setup": (STAFF, None),
+    "GET /assets/{asset_id}/health": (ALL, "Basic"),
+    "GET /assets/{asset_id}/rules": (STAFF, None),
+    "GET /assets/{asset_id}/evidence": (STAFF, None),
+    "GET /alarms": (ALL, None),
+    "GET /alarms/live": (ALL, None),
+    "GET /alarms/{alarm_id}": (ALL, None),
+    "GET /people": (ADMINS, None),
+    "GET /people/{user_id}": (ADMINS, None),
+    "GET /tiers": (MAKER, None),
+    "GET /audit": (ADMINS, None),
+    "GET /account": (ALL, None),
+    "GET /api/v1/fleet": (ALL, None),
+    "PATCH /api/v1/sites/{site_id}": (STAFF, None),
+    "GET /api/v1/health-checks/due": (STAFF, None),
+    "GET /api/v1/assets/{asset_id}/rules": (STAFF, None),
+    "PUT /api/v1/assets/{asset_id}/rules": (STAFF, None),
     "GET /maps": (STAFF, None),
     "POST /api/v1/maps/preview": (STAFF, None),
     "GET /api/v1/edges/{edge_id}/configuration": (STAFF, None),
@@ -261,7 +284,7 @@ def test_another_customer_or_an_unassigned_engineer_finds_nothing(db, people, ro
     theirs = {route for route in TO_TRY if "{" in route and "{tier_id}" not in route} - FOR_EDGES
     assert world.admitted_to(outsider) == allowed(role) - theirs
     assert {world.answers[route][0] for route in theirs} == {404}
-    assert "Quarry pump" in world.answers["GET /live"][1]
+    assert "Quarry pump" in world.answers["GET /"][1]
     for route, (_, body) in world.answers.items():
         for word in ("Coal Ltd", '"Pit"', "Pit pump", "customer_viewer1@"):
             assert word not in body, route

@@ -1,6 +1,7 @@
 // Sends any <form data-api="METHOD /path"> to the REST API as JSON, and then reloads the page.
 //
 // A field named a.b goes into an object, and a[] into a list. Empty fields are left out.
+// A text area marked data-file is sent as it is, in place of all that.
 // data-confirm asks first. data-then goes to that address, in which {id} is the answer's.
 // data-show shows that field of the answer, for secrets that are given only once.
 
@@ -12,6 +13,9 @@ function valueOf(field) {
 }
 
 function bodyOf(form) {
+  const file = form.querySelector("[data-file]");
+  if (file) return new Blob([file.value]);
+
   const body = {};
   for (const field of [...form.elements].filter(({ name }) => name)) {
     const [outer, inner] = field.name.split(".");

@@ -14,3 +14,16 @@ if (signOut) {
   });
   signOut.disabled = false;
 }
+
+for (const button of document.querySelectorAll("[data-language]")) {
+  button.addEventListener("click", () => {
+    document.cookie = `pitlamp_language=${button.dataset.language}; path=/; max-age=31536000; samesite=lax`;
+    location.reload();
+  });
+}
+
+// A page that waits for an edge looks again, unless that would lose what somebody has typed.
+if (document.querySelector("[data-refresh]")) {
+  const timer = setTimeout(() => location.reload(), 3000);
+  document.addEventListener("input", () => clearTimeout(timer));
+}
