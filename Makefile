@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test bench lint install lock
+.PHONY: demo test bench screenshot lint install lock
 
 demo: $(INSTALLED)
 	@exec $(BIN)/pitlamp demo $(ARGS)
@@ -13,6 +13,9 @@ test: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+screenshot: $(INSTALLED)
+	$(BIN)/python -m tests.screenshot
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

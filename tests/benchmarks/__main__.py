@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.benchmarks import archive, decoding, discovery, health, life
+from tests.benchmarks import archive, decoding, discovery, health, life, portal
 
 BENCHMARKS = {
     "decoding": decoding,
@@ -12,6 +12,7 @@ BENCHMARKS = {
     "discovery": discovery,
     "health": health,
     "life": life,
+    "portal": portal,
 }
 
 for name in sys.argv[1:] or BENCHMARKS:

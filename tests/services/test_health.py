@@ -6,6 +6,7 @@ import pytest
 
 from pitlamp import batch
 from pitlamp.health.ratings import Part
+from pitlamp.model import Quality
 from pitlamp.profiles.assets import SiteConfig
 from pitlamp_services.commissioning import configurations
 from pitlamp_services.database import connect, name_the_operator
@@ -114,6 +115,49 @@ def test_a_new_rule_sees_values_that_were_logged_long_ago(db, admin):
     site.deliver(at=200)
     assert codes(admin) == [("High", "cleared")]
     assert admin.get("/sites/1/health")["light"] == "green"
+
+
+def test_a_clock_that_jumps_ahead_and_back_leaves_no_alarm(db, admin):
+    site = Site(db, rules=[rule("High", when="A > 5", on_delay=600)])
+    site.deliver(online("unit-1", 0))
+    site.deliver(at=10**9)
+    site.deliver(sample("A", 30, 9))
+    assert codes(admin) == []
+
+
+def test_an_absurd_value_stops_nothing_and_a_stale_one_is_not_green(db, admin):
+    site = Site(db, rules=[rule("Odd", unusual={"of": "A"})])
+    site.deliver(online("unit-1", 0), sample("A", 1, 1e305), sample("A", 9, 1))
+    site.deliver(sample("A", 10, None, Quality.STALE))
+    assert admin.get("/sites/1/health")["light"] == "grey"
+
+
+def test_a_fault_that_returns_after_it_was_acknowledged_is_active_again(db, admin):
+    site = Site(db, rules=[rule("Trip", "red", when="A")])
+    site.deliver(online("unit-1", 0), sample("A", 1, 1), sample("A", 2, 0))
+    admin.send("POST", "/alarms/1/acknowledge")
+    site.deliver(sample("A", 300, 1))
+    assert codes(admin) == [("Trip", "active")]
+
+
+def test_a_new_severity_or_a_new_name_ends_the_alarm(db, admin):
+    site = Site(db, rules=[rule("High", when="A")])
+    site.deliver(online("unit-1", 0), sample("A", 1, 1))
+    configure(db, site.edge_id, [rule("High", "red", when="A")])
+    site.deliver(at=10)
+    assert [(a["severity"], a["state"]) for a in admin.get("/alarms")] == [
+        ("red", "active"),
+        ("amber", "cleared"),
+    ]
+
+    renamed = "version: 1\nassets: [{unit: 1, name: Pump}]"
+    admin.http.put(
+        f"/api/v1/edges/{site.edge_id}/configuration", content=renamed
+    ).raise_for_status()
+    site.deliver(online("unit-1", 20, 0, Quality.STALE), online("Pump", 21))
+    site.deliver(at=30)
+    assert admin.get("/alarms", active=True) == []
+    assert [each["asset"] for each in admin.get("/sites/1/health")["assets"]] == ["Pump"]
 
 
 def test_the_life_of_an_alarm(db, admin, database_url):

@@ -68,12 +68,12 @@ class Person:
 
 class People:
     def __init__(self, db, http):
-        self._db, self._http, self._count = db, http, 0
+        self._db, self._http, self.count = db, http, 0
 
     def invite(self, role="customer_viewer", organisation="Coal Ltd", sites=()):
         """A person, and their invitation link."""
-        self._count += 1
-        db, role, email = self._db, Role(role), f"{role}{self._count}@example.org"
+        self.count += 1
+        db, role, email = self._db, Role(role), f"{role}{self.count}@example.org"
         customer = registry.organisation_named(db, organisation).id if role.is_customer else None
         user = users.add(db, users.NewUser(email=email, role=role, organisation_id=customer))
         users.change(db, user, users.UserChange(site_ids=list(sites)))

@@ -16,7 +16,7 @@ from pitlamp.health.lights import AlarmTurn, light_changes
 from pitlamp.health.rules import Rule
 from pitlamp.health.state import AssetState, EdgeState, Episode, Light, RuleState
 from pitlamp.health.traces import Stretch, Trace
-from pitlamp.health.watching import Rulebook
+from pitlamp.health.watching import RETIRED, Rulebook
 from pitlamp.model import ONLINE
 from pitlamp.times import Microseconds
 
@@ -76,7 +76,8 @@ class Engine:
             self._get_to_know(series)
             by_asset[series.asset].append(series)
             last_times[series.asset] = max(last_times[series.asset], sum(series.steps))
-        until = max(until, self.state.until, *last_times.values())
+        self.state.sampled_at = max([self.state.sampled_at, *last_times.values()])
+        until = max(until, self.state.until, self.state.sampled_at)
 
         changes, derived = Changes(), dict(self._derived(all_series))
         for name, asset in self.state.assets.items():
@@ -87,7 +88,8 @@ class Engine:
 
             turns += _run_rules(name, asset, rulebook, stretch, until, changes)
             changes.lights += [
-                (name, *change) for change in light_changes(asset, by_asset[name], turns)
+                (name, *change)
+                for change in light_changes(asset, by_asset[name], turns, rulebook.inputs)
             ]
             asset.values = stretch.after()
             derived_times = (trace.times[-1] for trace in derived.get(name, {}).values())
@@ -115,7 +117,7 @@ class Engine:
     def _adopt(
         self, name: str, asset: AssetState, rulebook: Rulebook, changes: Changes
     ) -> list[AlarmTurn]:
-        """New rules count from now on. The alarms of rules that are gone clear."""
+        """New rules count from now on. An alarm clears if its rule or its severity is gone."""
         if asset.rulebook == rulebook.fingerprint:
             return []
         is_new, asset.rulebook = not asset.rulebook, rulebook.fingerprint
@@ -131,9 +133,11 @@ class Engine:
             p: self._value_at(name, p, asset.acted_at) for p in rulebook.inputs - kept.keys()
         } | kept
 
-        turns, before, asset.rules = [], asset.rules, {}
+        asset.is_retired = rulebook is RETIRED
+        turns, before, asset.rules = [AlarmTurn(now, "", None)], asset.rules, {}
         for code, watch in rulebook.watches.items():
-            old = before.pop(code, None) or RuleState("")
+            is_as_severe = asset.alarms.get(code) in (None, watch.rule.severity)
+            old = (before.pop(code, None) if is_as_severe else None) or RuleState("")
             memory = old.memory if old.fingerprint == watch.fingerprint else None
             wake_at = min(now + 1, old.wake_at or now + 1)
             asset.rules[code] = replace(

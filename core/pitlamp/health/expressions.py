@@ -29,6 +29,8 @@ _NO_KEYWORD = r"(?!(?:and|or|not)\b(?!\.))"
 _NAME = re.compile(rf"\[([^\]]+)\]|(?<![\w.]){_NO_KEYWORD}[^\W\d][\w.]*(?: {_NO_KEYWORD}\w[\w.]*)*")
 _FUNCTIONS = ("abs", "min", "max", "missing")
 _MOST_NODES = 300
+_HUGE = 1e100
+"""No reading, but a float in the wrong byte order. Sums of such would overflow."""
 
 _OPERATIONS: dict[object, _Operation] = {
     ast.Add: spans.add,
@@ -61,7 +63,7 @@ class Compiled(NamedTuple):
 
     def number(self, values: Values) -> float | None:
         span = self.span(values)
-        return span[0] if span and span[0] == span[1] else None
+        return span[0] if span and span[0] == span[1] and abs(span[0]) < _HUGE else None
 
     def truth(self, values: Values) -> bool | None:
         return spans.truth(self.span(values))

@@ -1,6 +1,6 @@
 """An asset's traffic light, from its alarms and the state of its data."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from pitlamp.health.state import AssetState, Light
 from pitlamp.model import ONLINE, Quality
 from pitlamp.times import Microseconds
 
-OFFLINE, UNHEARD, BAD_DATA = "offline", "not heard", "bad data"
+OFFLINE, UNHEARD, BAD_DATA, RETIRED = "offline", "not heard", "bad data", "retired"
 
 
 class AlarmTurn(NamedTuple):
@@ -28,7 +28,10 @@ class _Reading(NamedTuple):
 
 
 def light_changes(
-    asset: AssetState, all_series: Sequence[Series], turns: Sequence[AlarmTurn]
+    asset: AssetState,
+    all_series: Sequence[Series],
+    turns: Sequence[AlarmTurn],
+    watched: Container[str],
 ) -> Iterator[tuple[Microseconds, Light, str]]:
     """`asset` has the values from before the series."""
     telling = (
@@ -49,7 +52,7 @@ def light_changes(
                 asset.alarms |= {event.code: event.severity} if event.severity else {}
             elif event.point == ONLINE:
                 online = None if event.quality else event.value
-            elif event.quality == Quality.BAD:
+            elif event.quality == Quality.BAD or (event.quality and event.point in watched):
                 asset.bad_points.add(event.point)
             else:
                 asset.bad_points.discard(event.point)
@@ -62,6 +65,8 @@ def light_changes(
 
 def _light(asset: AssetState, online: float | None) -> tuple[Light, str]:
     """The reason says what is wrong with the data, whatever the colour."""
+    if asset.is_retired and online is None:
+        return "grey", RETIRED
     reason = (
         UNHEARD
         if online is None

@@ -49,6 +49,7 @@ class AssetState:
     acted_at: Microseconds = -1
     """Its last sample or timer. A sample from before this is late."""
     has_answered: bool = False
+    is_retired: bool = False
     values: dict[str, float | None] = field(default_factory=dict)
     bad_points: set[str] = field(default_factory=set)
     rules: dict[str, RuleState] = field(default_factory=dict)
@@ -60,6 +61,7 @@ class AssetState:
 class EdgeState:
     version: Literal[1]
     until: Microseconds = 0
+    sampled_at: Microseconds = 0
     checkpoint_at: Microseconds = -1
     assets: dict[str, AssetState] = field(default_factory=dict)
 

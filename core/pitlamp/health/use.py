@@ -26,6 +26,7 @@ class Tally:
     used: float = 0
     last: float | None = None
     """The last known value of the measure."""
+    before_reset: float | None = None
     values: dict[str, float | None] = field(default_factory=dict)
     marks: list[tuple[Microseconds, float]] = field(default_factory=list)
     """By day: the use so far, or for wear the day's mean."""
@@ -76,8 +77,19 @@ def _take_change(tally: Tally, part: Part, before: Values, now: Values) -> None:
     if part.count and value and tally.last == 0:
         tally.used += not part.under or bool(compiled(part.under).truth(before))
     elif part.counter:
-        tally.used += _counted(tally.last, value, part.rolls_over_at)
+        _follow_counter(tally, value, part.rolls_over_at)
     tally.last = value
+
+
+def _follow_counter(tally: Tally, value: float, rolls_over_at: float | None) -> None:
+    last, before_reset = tally.last, tally.before_reset
+    if value == last:
+        return
+    tally.before_reset = last if last and value < last / 2 else None
+    if before_reset and value >= before_reset:  # no reset after all, but a unit that was starting
+        tally.used += value - before_reset - (last or 0)
+    else:
+        tally.used += _counted(last, value, rolls_over_at)
 
 
 def _counted(last: float | None, value: float, rolls_over_at: float | None) -> float:

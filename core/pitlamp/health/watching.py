@@ -116,12 +116,18 @@ class Watch:
 class Rulebook:
     """An asset's rules, ready to run."""
 
-    def __init__(self, rules: Sequence[Rule]) -> None:
-        by_code = {rule.code: rule for rule in (*BUILT_IN, *rules)}
+    def __init__(self, rules: Sequence[Rule], built_in: Sequence[Rule] = BUILT_IN) -> None:
+        by_code = {rule.code: rule for rule in (*built_in, *rules)}
         self.watches = {code: Watch(rule) for code, rule in by_code.items() if rule.enabled}
         self.inputs = frozenset({ONLINE}).union(*(watch.inputs for watch in self.watches.values()))
-        self.fingerprint = _fingerprint("".join(rule.model_dump_json() for rule in rules))
+        self.fingerprint = _fingerprint(
+            "".join(rule.model_dump_json() for rule in by_code.values())
+        )
 
 
 def _fingerprint(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+RETIRED = Rulebook([], built_in=[])
+"""For a name that its unit no longer goes by."""

@@ -1,5 +1,6 @@
 """Which equipment is at which address: in the edge's own file, or kept at the centre."""
 
+import re
 from collections.abc import Callable
 from functools import cached_property
 from typing import Annotated, Any, Self
@@ -122,6 +123,15 @@ class SiteConfig(Section):
             if asset.is_called(name, source):
                 return profile
         return shipped_profile(equipment) if equipment in shipped_names() else None
+
+    def has_dropped(self, name: str) -> bool:
+        """Whether no unit would go by this name any longer."""
+        default = re.search(r"unit-([0-9]{1,3})$", name)
+        if any(asset.name == name for asset in self.assets):
+            return False
+        return not default or any(
+            each.name and each.unit == int(default[1]) for each in self.assets
+        )
 
     def canonical_text(self) -> str:
         """The same for any two files that mean the same."""

@@ -1,13 +1,16 @@
 """Runs the engine in the transaction that stores the samples, so neither exists alone."""
 
+import time
 from collections.abc import Sequence
 from datetime import datetime
 from functools import cache, partial
 
 from pitlamp.batch import Series
-from pitlamp.health.durations import HOUR
+from pitlamp.health.durations import HOUR, MINUTE
 from pitlamp.health.engine import Engine, RulebookOf, first_late
-from pitlamp.health.watching import Rulebook
+from pitlamp.health.state import AssetState
+from pitlamp.health.watching import RETIRED, Rulebook
+from pitlamp.model import ONLINE
 from pitlamp.times import SECOND, YEAR_3000, Microseconds, to_datetime
 from pitlamp_services.database import Connection
 from pitlamp_services.health import checkpoints, lives, profiles, recording, stored_samples
@@ -31,11 +34,15 @@ class Follower:
 
     def follow(self, all_series: Sequence[Series], edge_time: Microseconds) -> None:
         """Once the samples are written."""
-        late = first_late(self._state, all_series)
-        if late is None:
-            self._finish(self._advance(all_series, edge_time - _IN_FLIGHT))
+        state, until = self._state, edge_time - _IN_FLIGHT
+        times = [series.steps[0] for series in all_series]
+        if state.until > max(edge_time, state.sampled_at, round(time.time()) * SECOND) + MINUTE:
+            state.until = until  # the edge's clock was ahead, and has been put right
+            self.judge_again(min([until, *times]))
+        elif first_late(state, all_series) is None:
+            self._finish(self._advance(all_series, until))
         else:
-            self.judge_again(min(s.steps[0] for s in all_series), edge_time - _IN_FLIGHT)
+            self.judge_again(min(times), until)
 
     def judge_again(self, since: Microseconds, until: Microseconds = 0) -> None:
         """History has changed from that time on."""
@@ -72,9 +79,9 @@ class Follower:
         if new_alarms:
             outbox.announce(self._db, new_alarms)
 
-    def _value_at(self, asset: str, name: str, time: Microseconds) -> float | None:
+    def _value_at(self, asset: str, name: str, at: Microseconds) -> float | None:
         ids = [point.id for point in self._points() if (point.asset, point.name) == (asset, name)]
-        return stored_samples.value_at(self._db, ids[0], time) if ids else None
+        return stored_samples.value_at(self._db, ids[0], at) if ids else None
 
 
 def _rulebooks_under(db: Connection, edge_id: int) -> RulebookOf:
@@ -85,4 +92,10 @@ def _rulebooks_under(db: Connection, edge_id: int) -> RulebookOf:
         profile = config.profile_for(name, source, equipment)
         return Rulebook(profile.rules if profile else [])
 
-    return lambda name, asset: rulebook(name, asset.source, asset.equipment)
+    def rulebook_of(name: str, asset: AssetState) -> Rulebook:
+        has_ended = asset.rulebook and asset.source and asset.values.get(ONLINE) is None
+        if has_ended and config.assets and config.has_dropped(name):
+            return RETIRED
+        return rulebook(name, asset.source, asset.equipment)
+
+    return rulebook_of

@@ -16,7 +16,7 @@ _PROGRESS = """
 
 
 def record(db: Connection, edge_id: int, changes: Changes) -> list[int]:
-    """Gives the ids of the alarms that are new."""
+    """Gives the ids of the alarms that are news."""
     if changes.lights:
         assets, times, lights, reasons = map(list, zip(*changes.lights, strict=True))
         db.execute(
@@ -45,7 +45,7 @@ def _store(db: Connection, edge_id: int, change: AlarmChange) -> list[int]:
         values,
     )
     if known.rowcount or change.rule is None:
-        return []
+        return _reopened(db, values) if change.rule and change.episode.count > 1 else []
     added = db.execute(
         f"""
         INSERT INTO alarms (site_id, edge_id, asset_id, code, severity, explanation, advice, part,
@@ -57,6 +57,23 @@ def _store(db: Connection, edge_id: int, change: AlarmChange) -> list[int]:
         values | change.rule.model_dump(include=set(Wording.model_fields)),
     )
     return [row.id for row in added]
+
+
+def _reopened(db: Connection, values: dict[str, object]) -> list[int]:
+    """A fault that comes back after it was acknowledged is news again."""
+    reopened = db.execute(
+        f"""
+        UPDATE alarms SET (acknowledged_at, acknowledged_by) = (NULL, NULL) FROM edges
+        WHERE edges.id = edge_id AND severity = 'red'
+            AND (asset_id, code, raised_at) = ({_ASSET}, %(code)s, %(raised_at)s)
+            AND acknowledged_at + coalesce(clock_error, 0) * interval '1 second' < last_raised_at
+        RETURNING alarms.id
+        """,
+        values,
+    )
+    ids = [row.id for row in reopened]
+    db.execute("DELETE FROM notifications WHERE alarm_id = ANY(%s)", [ids])
+    return ids
 
 
 def undo_since(db: Connection, edge_id: int, state: EdgeState) -> None:

@@ -53,7 +53,8 @@ _LIGHTS = f"""
         SELECT * FROM lights WHERE asset_id = assets.id ORDER BY time DESC LIMIT 1
     ) AS last ON true
     WHERE (%(site)s::integer IS NULL OR site_id = %(site)s)
-        AND assets.id NOT IN (SELECT asset_id FROM asset_departures)
+        AND reason IS DISTINCT FROM 'retired' AND assets.id NOT IN (SELECT asset_id
+            FROM asset_departures)
 """
 
 

@@ -57,13 +57,14 @@ def _store_and_mark(db: Connection, inbox_id: int) -> int | None:
         write_samples(db, waiting.edge_id, content.series)
         health.follow(content.series, content.clock.wall)
         archive_heads.record(db, waiting.edge_id, content.archive_heads, waiting.received_at)
-        db.execute(
-            "UPDATE inbox SET state = 'stored', payload = NULL, touched_at = now() WHERE id = %s",
-            [inbox_id],
-        )
+        # The edge before the inbox, as when a batch is received, or the two could deadlock.
         db.execute(
             "UPDATE edges SET current_at = greatest(current_at, %s),"
             " started_at = greatest(started_at, %s) WHERE id = %s",
             [waiting.spooled_at, to_datetime(content.started), waiting.edge_id],
+        )
+        db.execute(
+            "UPDATE inbox SET state = 'stored', payload = NULL, touched_at = now() WHERE id = %s",
+            [inbox_id],
         )
     return int(waiting.edge_id)

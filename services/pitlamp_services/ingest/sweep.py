@@ -37,6 +37,8 @@ def sweep_until(stop: threading.Event, pool: Pool, every_seconds: float) -> None
                     next_tidy = time.monotonic() + _TIDY_SECONDS
         except psycopg.Error as error:
             log.warning("the sweep must wait for the database: %s", error)
+        except Exception:  # batches must still be swept, whatever a chore has run into
+            log.exception("a chore has failed, and will be tried again")
 
 
 def sweep_one(db: Connection, older_than: float) -> bool:

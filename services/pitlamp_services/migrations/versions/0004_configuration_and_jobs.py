@@ -10,7 +10,7 @@ ALTER TABLE samples ADD text text;
 ALTER TABLE latest_samples
     ADD text text,
     ADD about jsonb NOT NULL DEFAULT '{}',
-    ADD described_at timestamptz NOT NULL DEFAULT '-infinity';
+    ADD described_at timestamptz NOT NULL DEFAULT 'epoch';
 UPDATE latest_samples SET about = jsonb_build_object('unit', unit) WHERE unit <> '';
 ALTER TABLE latest_samples DROP unit;
 """
