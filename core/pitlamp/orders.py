@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import AwareDatetime, BaseModel, Field, model_validator
+from pydantic import AwareDatetime, BaseModel, Field, TypeAdapter, model_validator
 
 from pitlamp.batch import Instant
 from pitlamp.discovery import Discovery
@@ -12,13 +12,22 @@ from pitlamp.model import Name
 ORDERS_PATH = "/sync/v1/orders"
 JOB_PART_PATH = "/sync/v1/jobs/{job_id}/parts/{number}"
 JOB_OUTCOME_PATH = "/sync/v1/jobs/{job_id}/outcome"
+MONITOR_PATH = "/sync/v1/monitor"
 
 MOST_SEGMENTS = 20_000
 MOST_RAW_BYTES = 2**30
 LARGEST_SEGMENT = 64 * 2**20
+LONGEST_FRAME = 260
+LONGEST_DETAILS = 400
+MOST_LIVE_EXCHANGES = 100
+MOST_ARCHIVED_EXCHANGES = 2000
+EXCHANGES_PART, PCAP_PART = 0, 1
 
 Version = Annotated[int, Field(ge=0, lt=2**31)]
 Cause = Annotated[str, Field(max_length=4000, pattern=r"^[^\x00]*$")]
+Hex = Annotated[str, Field(max_length=2 * LONGEST_FRAME, pattern=r"^([0-9a-f]{2})*$")]
+Words = Annotated[str, Field(max_length=LONGEST_DETAILS, pattern=r"^[^\x00]*$")]
+Count = Annotated[int, Field(ge=0, lt=2**31)]
 
 
 class Standing(BaseModel):
@@ -54,7 +63,14 @@ class RawFrames(BaseModel):
     end: AwareDatetime
 
 
-Task = Annotated[Discover | DecodeAgain | RawFrames, Field(discriminator="kind")]
+class ReadFrames(BaseModel):
+    kind: Literal["read_frames"] = "read_frames"
+    source: Name | None = Field(None, description="By default, all of the edge's.")
+    around: AwareDatetime
+    seconds: Annotated[int, Field(ge=1, le=600, description="On either side.")] = 30
+
+
+Task = Annotated[Discover | DecodeAgain | RawFrames | ReadFrames, Field(discriminator="kind")]
 
 
 class Job(BaseModel):
@@ -109,11 +125,52 @@ class RawSegments(BaseModel):
         return self
 
 
+class Exchange(BaseModel):
+    """A request with its reply, a reply alone, or bytes that are neither."""
+
+    source: Name
+    time: Instant
+    status: Literal["ok", "exception", "no_response", "broadcast", "unpaired_reply", "noise"]
+    unit: Count | None = None
+    function: Words = ""
+    address: Count | None = None
+    count: Count | None = None
+    details: Words = Field("", description="The values, or the exception in words.")
+    request: Hex = ""
+    reply: Hex = ""
+    noise: Hex = ""
+
+
+ARCHIVED_EXCHANGES = TypeAdapter[list[Exchange]](
+    Annotated[list[Exchange], Field(max_length=MOST_ARCHIVED_EXCHANGES)]
+)
+
+
+class Excerpt(BaseModel):
+    """The job's parts are the exchanges of this period as JSON, and then as a pcap."""
+
+    start: Instant
+    end: Instant
+    left_out: Count = Field(description="Exchanges beyond the limit, far from the moment.")
+    notes: Annotated[list[Words], Field(max_length=20, description="Damage in the archive.")]
+
+
+class LiveExchanges(BaseModel):
+    exchanges: Annotated[list[Exchange], Field(max_length=MOST_LIVE_EXCHANGES)] = []
+    skipped: Count = Field(0, description="Heard since the last delivery, but beyond the limit.")
+    refusal: Cause | None = None
+
+
+class Watch(BaseModel):
+    is_watched: bool
+
+
 class Outcome(BaseModel):
     error: Cause | None = None
     discovery: Discovery | None = None
     replacement: Replacement | None = None
     raw_segments: RawSegments | None = None
+    excerpt: Excerpt | None = None
 
 
 class Received(BaseModel):

@@ -1,9 +1,10 @@
 """The conversation between an edge and a centre: its routes and messages."""
 
 from enum import StrEnum
+from typing import Annotated
 from uuid import UUID
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 ENROL_PATH = "/sync/v1/enrol"
 TOKEN_PATH = "/sync/v1/token"
@@ -11,6 +12,9 @@ BATCHES_PATH = "/sync/v1/batches"
 
 CLOCK_HEADER = "Pitlamp-Clock"
 """The edge's clocks at the moment of sending, as JSON. Unlike the batch, it is new at each try."""
+
+STATUS_HEADER = "Pitlamp-Status"
+"""An `EdgeStatus` as JSON. It is beside the batch, whose bytes must not change between tries."""
 
 KEY_ALGORITHM = "ES256"
 KEY_CURVE = "P-256"
@@ -26,6 +30,13 @@ class Enrolment(BaseModel):
     audience: str
 
 
+class EdgeStatus(BaseModel):
+    backlog: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    """Samples that wait behind this batch."""
+    free_disk_percent: Annotated[float, Field(ge=0, le=100)] | None = None
+    version: Annotated[str, Field(pattern=r"^[ -~]{1,64}$")] | None = None
+
+
 class Acknowledgement(BaseModel):
     """Names the batch, so that a captive portal's 200 cannot pass for one."""
 
@@ -33,6 +44,7 @@ class Acknowledgement(BaseModel):
     sequence: int
     digest: str
     has_orders: bool = False
+    is_watched: bool = False
 
 
 class BatchRefusal(StrEnum):

@@ -4,11 +4,13 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import zip_longest
 
+from pitlamp.sync import Acknowledgement
 from pitlamp_edge.archive.recorder import ArchiveRecorder
 from pitlamp_edge.clock import read_clocks
 from pitlamp_edge.config import EdgeConfig
+from pitlamp_edge.monitor.relay import Relay
+from pitlamp_edge.monitor.window import Window
 from pitlamp_edge.orders.configuration import SiteConfiguration
 from pitlamp_edge.orders.taker import OrderTaker
 from pitlamp_edge.sources.modbus_listener.listener import Listener
@@ -22,6 +24,7 @@ from pitlamp_edge.uplink.centre import Centre
 from pitlamp_edge.uplink.identity import EnrolmentFile, load_or_make_key
 from pitlamp_edge.uplink.sender import Sender
 from pitlamp_edge.uplink.settings import UplinkSettings
+from pitlamp_edge.uplink.status import StatusGauge
 
 _LAST_DELIVERY_SECONDS = 3
 """How long a stopping agent goes on sending. What is left stays in the spool."""
@@ -40,7 +43,7 @@ class Agent:
         self._writer = SpoolWriter(spool, intake, on_commit=self._wake_senders)
         self._listeners: list[Listener] = []
         self._archives: dict[str, ArchiveRecorder] = {}
-        site = SiteConfiguration(config)
+        site, window = SiteConfiguration(config), Window()
         for source in site.sources:
             raw = None
             if config.archive.enabled:
@@ -50,22 +53,29 @@ class Agent:
                     folder, key.private_key, config.archive, intake.put_head
                 )
                 raw = self._archives[source.name].backlog
-            self._listeners.append(Listener(source, Timeline(started), intake, raw))
+            self._listeners.append(Listener(source, Timeline(started), intake, raw, window))
+
+        def centre_of(uplink: UplinkSettings) -> Centre:
+            return Centre(uplink, key, EnrolmentFile(config.data_dir, uplink.name))
 
         def connection(uplink: UplinkSettings) -> tuple[Centre, Outbox]:
-            centre = Centre(uplink, key, EnrolmentFile(config.data_dir, uplink.name))
-            return centre, Outbox(database.connect(config.data_dir), uplink.name)
+            return centre_of(uplink), Outbox(database.connect(config.data_dir), uplink.name)
 
         # Only the first uplink gives orders: two centres would undo each other's.
         self._takers = [
             OrderTaker(config, *connection(first), site, self._reconfigure, self._archives)
             for first in config.uplinks[:1]
         ]
+        self._relays = [
+            Relay(centre_of(first), window, is_local_only=config.local_only)
+            for first in config.uplinks[:1]
+        ]
         self._senders = []
-        for uplink, taker in zip_longest(config.uplinks, self._takers):
+        for uplink in config.uplinks:
             centre, outbox = connection(uplink)
-            acknowledged = taker.acknowledged if taker else None
-            self._senders.append(Sender(uplink.name, outbox, centre, acknowledged))
+            acknowledged = self._acknowledged if uplink is config.uplinks[0] else None
+            gauge = StatusGauge(outbox, config.data_dir)
+            self._senders.append(Sender(uplink.name, outbox, centre, acknowledged, gauge))
 
     def run(self, *, once: bool = False) -> None:
         """Run until stopped or, with `once`, until every port has closed and all is delivered."""
@@ -81,6 +91,7 @@ class Agent:
         writing = self._start([partial(self._writer.run, archives_closed)])
         sending = self._start([partial(s.run, spool_closed, give_up) for s in self._senders])
         self._start([partial(taker.run, sources_closed) for taker in self._takers])
+        self._start([partial(relay.run, sources_closed) for relay in self._relays])
 
         # Wind down the way data flows, so that each stage sees the last of the one before.
         _wait_for(listening)
@@ -97,6 +108,10 @@ class Agent:
 
         if self._failures:
             raise self._failures[0]
+
+    def _acknowledged(self, answer: Acknowledgement) -> None:
+        self._takers[0].acknowledged(answer.has_orders)
+        self._relays[0].acknowledged(answer.is_watched)
 
     def _reconfigure(self, sources: list[ListenerSettings]) -> None:
         for listener, settings in zip(self._listeners, sources, strict=True):

@@ -7,7 +7,18 @@ from itertools import islice
 
 from pitlamp import batch
 from pitlamp.errors import PitlampError
-from pitlamp.orders import DecodeAgain, Discover, Job, Outcome, RawFrames, Replacement
+from pitlamp.orders import (
+    ARCHIVED_EXCHANGES,
+    EXCHANGES_PART,
+    PCAP_PART,
+    DecodeAgain,
+    Discover,
+    Job,
+    Outcome,
+    RawFrames,
+    ReadFrames,
+    Replacement,
+)
 from pitlamp.times import SECOND, YEAR_3000, from_datetime
 from pitlamp_edge.archive.reading import read_archive
 from pitlamp_edge.archive.recorder import ArchiveRecorder
@@ -18,6 +29,7 @@ from pitlamp_edge.config import EdgeConfig, choose_source
 from pitlamp_edge.discovery.findings import discovery_of
 from pitlamp_edge.discovery.survey import survey_of
 from pitlamp_edge.orders.decoding_again import DecodingAgain
+from pitlamp_edge.orders.excerpts import read_excerpt
 from pitlamp_edge.orders.raw_frames import RawFrameSender
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.uplink.centre import Centre, UplinkError
@@ -43,16 +55,19 @@ class Jobs:
     def run(self, job: Job, sources: Sequence[ListenerSettings]) -> None:
         """If the uplink fails half-way, the centre offers the job again."""
         try:
-            source = choose_source(sources, job.task.source)
             if self._config.local_only or not self._config.archive.enabled:
                 raise PitlampError(
                     "this edge's own file says local_only, or that it keeps no archive"
                 )
-            if isinstance(job.task, Discover):
-                outcome = self._discover(job.task, source)
+            if isinstance(job.task, ReadFrames):
+                outcome = self._read_frames(job.id, job.task, sources)
+            elif isinstance(job.task, Discover):
+                outcome = self._discover(job.task, choose_source(sources, job.task.source))
             elif isinstance(job.task, RawFrames):
+                source = choose_source(sources, job.task.source)
                 outcome = self._raw_frames(job.id, job.task, source)
             else:
+                source = choose_source(sources, job.task.source)
                 outcome = self._decode_again(job.id, job.task, source)
         except UplinkError:
             raise
@@ -66,6 +81,18 @@ class Jobs:
         survey = survey_of(str(self._config.archive_folder(source)), Hints(), span)
         in_use = {asset.profile_name: asset.profile for asset in source.assets if asset.profile}
         return Outcome(discovery=discovery_of(survey, in_use))
+
+    def _read_frames(
+        self, job_id: int, task: ReadFrames, sources: Sequence[ListenerSettings]
+    ) -> Outcome:
+        chosen = [choose_source(sources, task.source)] if task.source else sources
+        now = wall_time()
+        time.sleep(_SETTLING_SECONDS)
+        excerpt, exchanges, pcap = read_excerpt(self._config, chosen, task, now)
+        as_json = ARCHIVED_EXCHANGES.dump_json(exchanges, exclude_defaults=True)
+        for number, part in ((EXCHANGES_PART, as_json), (PCAP_PART, pcap)):
+            self._centre.send_job_part(job_id, number, part, "application/octet-stream")
+        return Outcome(excerpt=excerpt)
 
     def _raw_frames(self, job_id: int, task: RawFrames, source: ListenerSettings) -> Outcome:
         span = Span(max(from_datetime(task.start), 0), min(from_datetime(task.end), YEAR_3000 - 1))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from random import Random
 
 from pitlamp.errors import PitlampError
+from pitlamp.orders import Outcome
 from pitlamp_edge.archive.recorder import ArchiveRecorder
 from pitlamp_edge.config import EdgeConfig
 from pitlamp_edge.orders.configuration import SiteConfiguration
@@ -14,11 +15,12 @@ from pitlamp_edge.orders.jobs import Jobs
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.spool.outbox import Outbox
 from pitlamp_edge.uplink.backoff import Backoff
-from pitlamp_edge.uplink.centre import Centre, UplinkError
+from pitlamp_edge.uplink.centre import Centre, UnreadableJob, UplinkError
 
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.2
+_UNREADABLE = "this edge does not understand the job; update Pitlamp on it"
 
 
 class OrderTaker:
@@ -64,6 +66,8 @@ class OrderTaker:
             self._has_reported = True
             if orders.configuration:
                 self._site.offer(orders.configuration, self._apply)
+            elif isinstance(orders.job, UnreadableJob):
+                self._centre.report_outcome(orders.job.id, Outcome(error=_UNREADABLE))
             elif orders.job:
                 self._jobs.run(orders.job, self._site.sources)
             else:

@@ -100,6 +100,14 @@ class Outbox:
     def is_past(self, record: int) -> bool:
         return self._last_record() >= record
 
+    def samples_behind(self, sealed: Sealed) -> int:
+        (samples,) = self._database.execute(
+            "SELECT total(sample_count) FROM records"
+            " WHERE id > max(?, (SELECT last_record FROM batches WHERE id = ?))",
+            (self._last_record(), sealed.id),
+        ).fetchone()
+        return int(samples)
+
     def backlog(self) -> Backlog:
         (samples,) = self._database.execute(
             "SELECT total(sample_count) FROM records WHERE id > ?", (self._last_record(),)

@@ -9,18 +9,22 @@ from typing import Any, TypeVar
 import httpx2
 from authlib.oauth2.rfc7523 import JWTBearerClientAssertion, private_key_jwt_sign
 from joserfc.jwk import ECKey
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from pitlamp import batch, sync
 from pitlamp.errors import PitlampError
 from pitlamp.orders import (
     JOB_OUTCOME_PATH,
     JOB_PART_PATH,
+    MONITOR_PATH,
     ORDERS_PATH,
-    Orders,
+    Configuration,
+    Job,
+    LiveExchanges,
     Outcome,
     Received,
     Standing,
+    Watch,
 )
 from pitlamp_edge.clock import read_clocks
 from pitlamp_edge.uplink.identity import EnrolmentFile, token_digest
@@ -51,6 +55,17 @@ class _Grant(BaseModel):
     expires_in: int
 
 
+class UnreadableJob(BaseModel):
+    """Such as one of a kind that only a later release knows."""
+
+    id: int
+
+
+class GivenOrders(BaseModel):
+    configuration: Configuration | None = None
+    job: Job | UnreadableJob | None = Field(None, union_mode="left_to_right")
+
+
 class Centre:
     def __init__(self, settings: UplinkSettings, key: ECKey, saved: EnrolmentFile) -> None:
         self._settings = settings
@@ -67,20 +82,26 @@ class Centre:
         # Assertions are dated by the centre's clock: an edge that woke in 1970 must get in too.
         self._centre_is_ahead = 0.0
 
-    def send(self, payload: bytes) -> sync.Acknowledgement:
+    def send(self, payload: bytes, status: sync.EdgeStatus | None = None) -> sync.Acknowledgement:
         """Returns once the centre has committed this very batch."""
         self._token()  # first, as it may take a while, and the clocks must be fresh
         headers = {
             "Content-Type": batch.MEDIA_TYPE,
             sync.CLOCK_HEADER: read_clocks().model_dump_json(),
         }
+        if status:
+            headers[sync.STATUS_HEADER] = status.model_dump_json()
         answer = self._call(sync.BATCHES_PATH, sync.Acknowledgement, payload, headers)
         if answer.digest != batch.digest(payload):
             raise UplinkError("the acknowledgement names another batch")
         return answer
 
-    def orders(self, standing: Standing) -> Orders:
-        return self._call(ORDERS_PATH, Orders, standing.model_dump_json().encode(), _AS_JSON)
+    def orders(self, standing: Standing) -> GivenOrders:
+        return self._call(ORDERS_PATH, GivenOrders, standing.model_dump_json().encode(), _AS_JSON)
+
+    def show(self, live: LiveExchanges) -> Watch:
+        content = live.model_dump_json(exclude_defaults=True).encode()
+        return self._call(MONITOR_PATH, Watch, content, _AS_JSON)
 
     def send_job_part(
         self, job_id: int, number: int, payload: bytes, media_type: str = batch.MEDIA_TYPE

@@ -7,10 +7,11 @@ from collections.abc import Callable
 from random import Random
 
 from pitlamp.errors import PitlampError
-from pitlamp.sync import BatchRefusal
+from pitlamp.sync import Acknowledgement, BatchRefusal
 from pitlamp_edge.spool.outbox import Outbox, Sealed
 from pitlamp_edge.uplink.backoff import Backoff
 from pitlamp_edge.uplink.centre import Centre, RefusedError
+from pitlamp_edge.uplink.status import StatusGauge
 
 log = logging.getLogger(__name__)
 
@@ -23,9 +24,10 @@ class Sender:
         name: str,
         outbox: Outbox,
         centre: Centre,
-        on_acknowledged: Callable[[bool], None] | None = None,
+        on_acknowledged: Callable[[Acknowledgement], None] | None = None,
+        gauge: StatusGauge | None = None,
     ) -> None:
-        """`on_acknowledged` is told whether the centre has orders."""
+        self._gauge = gauge
         self._on_acknowledged = on_acknowledged
         self._name = name
         self._outbox = outbox
@@ -61,14 +63,15 @@ class Sender:
         sealed = self._outbox.next_batch()
         if sealed is None:
             return False
+        status = self._gauge.read(sealed) if self._gauge else None
         try:
-            answer = self._centre.send(sealed.payload)
+            answer = self._centre.send(sealed.payload, status)
         except RefusedError as refusal:
             self._deal_with(refusal, sealed)
         else:
             self._outbox.acknowledged(sealed)
             if self._on_acknowledged:
-                self._on_acknowledged(answer.has_orders)
+                self._on_acknowledged(answer)
         return True
 
     def _deal_with(self, refusal: RefusedError, sealed: Sealed) -> None:

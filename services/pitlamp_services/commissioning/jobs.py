@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 
 from pitlamp import orders
 from pitlamp.errors import PitlampError
-from pitlamp.orders import Discover, Orders, Outcome, RawSegments, Standing, Task
+from pitlamp.orders import DecodeAgain, Orders, Outcome, RawFrames, RawSegments, Standing, Task
 from pitlamp_services.audit import log as audit
 from pitlamp_services.commissioning import configurations
 from pitlamp_services.database import Connection, one_row
@@ -28,7 +28,12 @@ class Job(orders.Job):
 
 
 def add(db: Connection, edge_id: int, task: Task) -> Job:
-    if not isinstance(task, Discover) and task.start and task.end and task.end <= task.start:
+    if (
+        isinstance(task, DecodeAgain | RawFrames)
+        and task.start
+        and task.end
+        and task.end <= task.start
+    ):
         raise invalid("the period ends before it starts")
     added = one_row(
         db,
@@ -68,6 +73,7 @@ def orders_for(db: Connection, edge_id: int, standing: Standing) -> Orders:
     newest = configurations.newest(db, edge_id)
     if newest and newest.version != standing.answered_version:
         return Orders(configuration=newest)
+    _fail_what_an_old_edge_would_stall_on(db, edge_id)
     query = "SELECT id, task FROM jobs WHERE edge_id = %s AND state = 'waiting' ORDER BY id LIMIT 1"
     return Orders(
         job=db.cursor(row_factory=class_row(orders.Job)).execute(query, [edge_id]).fetchone()
@@ -89,12 +95,13 @@ def take_outcome(db: Connection, edge_id: int, job_id: int, outcome: Outcome) ->
             "discover": outcome.discovery,
             "decode_again": outcome.replacement,
             "raw_frames": outcome.raw_segments,
+            "read_frames": outcome.excerpt,
         }
         result = results[kind]
         if result is None:
             close(db, job_id, error=outcome.error or "the edge gave no result")
         else:
-            state = "done" if kind == "discover" else "delivered"
+            state = "done" if kind in ("discover", "read_frames") else "delivered"
             content = Jsonb(result.model_dump(mode="json", exclude_unset=True))
             db.execute(
                 "UPDATE jobs SET state = %s, result = %s, delivered_at = now() WHERE id = %s",
@@ -129,6 +136,18 @@ def drop_old_raw_frames(db: Connection) -> None:
     db.execute(
         "DELETE FROM job_parts USING jobs WHERE jobs.id = job_id AND state = 'done'"
         f" AND delivered_at < now() - interval '{RAW_FRAMES_KEPT_FOR}'"
+    )
+
+
+def _fail_what_an_old_edge_would_stall_on(db: Connection, edge_id: int) -> None:
+    """A release that reports no version cannot answer a job of a kind that it does not know."""
+    db.execute(
+        """
+        UPDATE jobs SET state = 'failed', error = 'this edge is too old; update Pitlamp on it'
+        FROM edges WHERE edges.id = edge_id AND edge_id = %s AND agent_version IS NULL
+            AND state = 'waiting' AND task ->> 'kind' = 'read_frames'
+        """,
+        [edge_id],
     )
 
 

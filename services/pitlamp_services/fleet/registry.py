@@ -35,6 +35,9 @@ class Edge(BaseModel):
     last_contact_at: datetime | None
     clock_error: float | None = Field(description="Seconds by which the edge's clock is ahead.")
     batches_set_aside: int
+    backlog: int | None = Field(description="Samples that it had yet to send, at its last contact.")
+    free_disk_percent: float | None = Field(description="Of the disk that holds its spool.")
+    version: str | None = Field(description="The release of Pitlamp that it runs.")
 
 
 _SITES = """
@@ -44,6 +47,7 @@ _SITES = """
 
 _EDGES = """
     SELECT edges.id, edges.name, site_id, sites.name AS site, last_contact_at, clock_error,
+        backlog, free_disk_percent, agent_version AS version,
         (SELECT CASE WHEN count(*) = 0 THEN 'awaited'
                      WHEN bool_or(revoked_at IS NULL) THEN 'enrolled' ELSE 'revoked' END
          FROM edge_keys WHERE edge_id = edges.id) AS enrolment,
@@ -137,6 +141,11 @@ def edges_of(db: Connection, site: Site) -> list[Edge]:
 def edges_at(db: Connection, site_ids: list[int]) -> list[Edge]:
     query = f"{_EDGES} WHERE site_id = ANY(%s) ORDER BY edges.name"
     return db.cursor(row_factory=class_row(Edge)).execute(query, [site_ids]).fetchall()
+
+
+def get_edge(db: Connection, edge_id: int) -> Edge:
+    cursor = db.cursor(row_factory=class_row(Edge))
+    return found(cursor.execute(f"{_EDGES} WHERE edges.id = %s", [edge_id]).fetchone(), "edge")
 
 
 def edge_named(db: Connection, site: Site, name: str) -> Edge:

@@ -7,7 +7,7 @@ from psycopg.rows import class_row
 
 from pitlamp import batch
 from pitlamp.batch import Batch, ClockReading
-from pitlamp.sync import BatchRefusal
+from pitlamp.sync import BatchRefusal, EdgeStatus
 from pitlamp.times import SECOND
 from pitlamp_services.database import Connection, one_row
 from pitlamp_services.refusals import RefusalError
@@ -31,7 +31,12 @@ class SetAside(NamedTuple):
 
 
 def receive(
-    db: Connection, edge_id: int, payload: bytes, content: Batch, sent: ClockReading
+    db: Connection,
+    edge_id: int,
+    payload: bytes,
+    content: Batch,
+    sent: ClockReading,
+    status: EdgeStatus | None = None,
 ) -> int | None:
     """Commit a batch. Gives its inbox id, or None if it had been received before."""
     values = {
@@ -43,12 +48,15 @@ def receive(
         "payload": payload,
         "age": max(0, sent.since(content.clock)) / SECOND,
         "edge_time": sent.wall / SECOND,
+        **(status or EdgeStatus()).model_dump(),
     }
     with db.transaction():
         db.execute(
             """
             UPDATE edges
-            SET last_contact_at = now(), clock_error = %(edge_time)s - extract(epoch FROM now())
+            SET last_contact_at = now(), clock_error = %(edge_time)s - extract(epoch FROM now()),
+                backlog = %(backlog)s, free_disk_percent = %(free_disk_percent)s,
+                agent_version = %(version)s
             WHERE id = %(edge)s
             """,
             values,

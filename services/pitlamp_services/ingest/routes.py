@@ -8,8 +8,9 @@ from pydantic import ValidationError
 from pitlamp import batch, sync
 from pitlamp.batch import Batch, ClockReading
 from pitlamp.errors import first_problem
-from pitlamp.sync import Acknowledgement, BatchRefusal
+from pitlamp.sync import Acknowledgement, BatchRefusal, EdgeStatus
 from pitlamp_services.access.policy import edges_only
+from pitlamp_services.bus import monitor
 from pitlamp_services.commissioning import jobs
 from pitlamp_services.ingest import inbox
 from pitlamp_services.refusals import RefusalError
@@ -25,19 +26,22 @@ def deliver_batch(
     pool: Unscoped,
     payload: RawBody,
     clock: Annotated[str | None, Header(alias=sync.CLOCK_HEADER)] = None,
+    status: Annotated[str | None, Header(alias=sync.STATUS_HEADER)] = None,
 ) -> Acknowledgement:
     """Answers only once the batch is committed. Sending it again changes nothing."""
     content, edge_id = _decode(payload), request.state.edge_id
     with pool.connection() as db:
-        inbox_id = inbox.receive(db, edge_id, payload, content, _sent_at(clock))
+        inbox_id = inbox.receive(db, edge_id, payload, content, _sent_at(clock), _status(status))
         if inbox_id is not None:
             request.app.state.waker.wake(inbox_id)
         has_orders = jobs.has_orders(db, edge_id)
+        is_watched = monitor.is_watched(db, edge_id)
     return Acknowledgement(
         epoch=content.epoch,
         sequence=content.sequence,
         digest=batch.digest(payload),
         has_orders=has_orders,
+        is_watched=is_watched,
     )
 
 
@@ -50,6 +54,14 @@ def _decode(payload: bytes) -> Batch:
         raise RefusalError(413, BatchRefusal.OVERSIZED, str(error)) from None
     except batch.UnknownBatchVersionError as error:
         raise RefusalError(415, BatchRefusal.UNKNOWN_VERSION, str(error)) from None
+
+
+def _status(header: str | None) -> EdgeStatus:
+    try:
+        return EdgeStatus.model_validate_json(header or "{}")
+    except ValidationError as error:
+        cause = f"{sync.STATUS_HEADER} header: {first_problem(error)}"
+        raise RefusalError(400, "invalid_request", cause) from None
 
 
 def _sent_at(header: str | None) -> ClockReading:

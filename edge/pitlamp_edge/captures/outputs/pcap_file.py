@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from pitlamp.times import SECOND, Microseconds
 from pitlamp_edge.captures.formats.pcap import EXPORTED_PDU
 from pitlamp_edge.protocols.modbus.crc import with_crc
-from pitlamp_edge.protocols.modbus.messages import Transaction
+from pitlamp_edge.protocols.modbus.messages import Event, Transaction, UnpairedReply
 
 _PROTOCOL_NAME, _END = 12, 0
+_LONGEST_PACKET = 1024
 _TAGS = struct.pack(">HH8sHH", _PROTOCOL_NAME, 8, b"mbrtu", _END, 0)
 
 
@@ -23,6 +24,13 @@ class PcapFile:
             if transaction.reply:
                 packets.append(_packet(with_crc(transaction.reply), transaction.reply_time))
         return b"".join(packets)
+
+    def write_event(self, event: Event) -> bytes:
+        """Unlike `write`, it keeps what is no transaction: that may be the fault itself."""
+        if isinstance(event, Transaction):
+            return self.write([event])
+        data = event.frame if isinstance(event, UnpairedReply) else event.data
+        return _packet(data[:_LONGEST_PACKET], event.time)
 
 
 def _packet(frame: bytes, time: Microseconds | None) -> bytes:

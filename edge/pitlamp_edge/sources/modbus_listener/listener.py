@@ -1,4 +1,4 @@
-"""The reader of one bus. It touches nothing but its port and two queues in memory."""
+"""The reader of one bus. It touches nothing but its port and queues in memory."""
 
 import logging
 import threading
@@ -8,6 +8,7 @@ from pitlamp.times import SECOND, Microseconds
 from pitlamp_edge.archive.backlog import Backlog
 from pitlamp_edge.clock import wall_time
 from pitlamp_edge.diagnosis.findings import in_words
+from pitlamp_edge.monitor.window import Window
 from pitlamp_edge.ports.opening import open_port
 from pitlamp_edge.ports.port import Port, PortError
 from pitlamp_edge.protocols.modbus.decoder import Decoder
@@ -30,11 +31,13 @@ class Listener:
         timeline: Timeline,
         intake: Intake,
         raw: Backlog | None = None,
+        window: Window | None = None,
     ) -> None:
         self._settings = settings
         self._wanted = settings
         self._intake = intake
         self._raw = raw
+        self._window = window
         self._decoder = Decoder(round(settings.reply_timeout * SECOND))
         self._sampling = Sampling(settings, timeline)
         self._has_opened = False
@@ -76,6 +79,8 @@ class Listener:
 
     def _record(self, events: list[Event], port: Port) -> None:
         now: Microseconds = port.now()
+        if self._window:
+            self._window.put(self._settings.name, events, now)
         if self._wanted is not self._settings:
             self._settings = self._wanted
             self._intake.put(self._sampling.reconfigure(self._settings, now))

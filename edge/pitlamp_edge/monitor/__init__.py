@@ -1,0 +1,1 @@
+"""The live monitor: what the listeners hear, while somebody at the centre watches."""
