@@ -31,7 +31,7 @@ def test_from_a_finding_to_the_frames(
 
     def poll_until_shown(text):
         def is_shown():
-            wire.send(read(7, 0, [4711, 2]) + ask(9, 5, 1) + refuse(9))
+            wire.send(read(7, 0, [4711, 2]) + 3 * (ask(9, 5, 1) + refuse(9)))
             drain()
             return page.get_by_text(text).count()
 

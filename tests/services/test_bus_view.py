@@ -6,11 +6,13 @@ import pytest
 
 from pitlamp.health.rules import NO_ANSWER
 from pitlamp_edge.monitor.relay import Relay
-from pitlamp_edge.monitor.window import Window
+from pitlamp_edge.monitor.window import Heard, Window
+from pitlamp_edge.orders.excerpts import nearest
 from pitlamp_edge.protocols.modbus.messages import Noise
 from pitlamp_edge.uplink.centre import Centre, GivenOrders, UnreadableJob
 from pitlamp_edge.uplink.identity import EnrolmentFile, load_or_make_key
 from pitlamp_edge.uplink.settings import UplinkSettings
+from pitlamp_services.bus import monitor
 from pitlamp_services.fleet import enrolment
 from pitlamp_services.health import centre_alarms
 from tests.support.waiting import eventually
@@ -21,6 +23,11 @@ NOISE = {"source": "bus", "time": 1, "status": "noise", "noise": "ff"}
 def sync(edge, path, **body):
     headers = {"Authorization": f"Bearer {edge.token}"}
     return edge.http.post(f"/sync/v1/{path}", json=body, headers=headers)
+
+
+@pytest.fixture(autouse=True)
+def _leases_outlast_the_test(monkeypatch):
+    monkeypatch.setattr(monitor, "_LEASE", "1 hour")
 
 
 @pytest.fixture
@@ -43,8 +50,8 @@ def start_relay(db, http, edge_id, tmp_path):
 
 def test_the_edge_stops_once_the_lease_has_lapsed(db, admin, start_relay):
     window = Window()
-    start_relay(window, is_local_only=False)
     admin.send("POST", "/edges/1/monitor")
+    start_relay(window, is_local_only=False)
     eventually(lambda: admin.send("POST", "/edges/1/monitor")["state"] == "live")
     assert window.is_open
     db.execute("UPDATE bus_watches SET ends_at = now()")
@@ -53,6 +60,7 @@ def test_the_edge_stops_once_the_lease_has_lapsed(db, admin, start_relay):
 
 def test_a_local_only_edge_shows_nothing(admin, start_relay):
     window = Window()
+    admin.send("POST", "/edges/1/monitor")
     start_relay(window, is_local_only=True)
     assert "local_only" in eventually(lambda: admin.send("POST", "/edges/1/monitor")["refusal"])
     assert not window.is_open
@@ -87,6 +95,16 @@ def test_frames_wait_for_an_edge_that_is_away_and_fail_on_an_old_one(db, admin, 
     assert admin.call("GET", "/alarms/1/frames.pcap").status_code == 409
     assert sync(edge, "orders", running_version=None, answered_version=0).json()["job"] is None
     assert "too old" in admin.get("/alarms/1/frames")["error"]
+
+
+def test_an_edge_from_before_the_monitor_is_not_waited_for(admin, edge):
+    edge.deliver()
+    assert "too old" in admin.send("POST", "/edges/1/monitor")["refusal"]
+
+
+def test_a_busy_period_keeps_what_is_nearest_the_alarm():
+    kept, left_out = nearest((Heard("bus", t, Noise(b"\xff", t)) for t in range(5000)), 3000)
+    assert ([heard.time for heard in kept], left_out) == (list(range(2000, 4000)), 3000)
 
 
 def test_a_job_of_an_unknown_kind_can_still_be_answered():

@@ -13,6 +13,7 @@ from pitlamp_services.fleet import registry
 
 _LEASE = "10 seconds"
 _KEPT = 200
+_TOO_OLD = "this edge is too old; update Pitlamp on it"
 
 State = Literal["starting", "live", "refused", "edge_away"]
 
@@ -47,10 +48,11 @@ def watch(db: Connection, edge_id: int, after: int) -> Monitor:
     )
     query = "SELECT id, exchange FROM live_exchanges WHERE edge_id = %s AND id > %s ORDER BY id"
     rows = db.execute(query, [edge_id, after]).fetchall()
+    refusal = _TOO_OLD if edge.last_contact_at and not edge.version else lease.refusal
     unanswered: State = "edge_away" if is_away(edge) else "starting"
     return Monitor(
-        state="refused" if lease.refusal else "live" if lease.is_answered else unanswered,
-        refusal=lease.refusal,
+        state="refused" if refusal else "live" if lease.is_answered else unanswered,
+        refusal=refusal,
         skipped=lease.skipped,
         exchanges=[row.exchange for row in rows],
         last=rows[-1].id if rows else after,

@@ -46,6 +46,7 @@ async function fetchFrames(method) {
       return showRows(frames);
     } catch ({ message }) {
       status.textContent = `No news: ${message}.`;
+      await pause(4);
     }
   }
 }

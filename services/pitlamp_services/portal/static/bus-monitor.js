@@ -35,6 +35,7 @@ function setUp(section) {
         if (current === watch) show(monitor);
       } catch ({ message }) {
         if (current === watch) status.textContent = `Not live: ${message}.`;
+        await pause(4);
       }
     }
   }

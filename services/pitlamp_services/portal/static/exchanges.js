@@ -9,7 +9,7 @@ const RESULTS = {
   noise: "Noise",
 };
 
-export const pause = () => new Promise((resolve) => setTimeout(resolve, 1000));
+export const pause = (seconds = 1) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
 
 // Gives a function from microseconds to the time of day at the site.
 export function clockOf(table) {
