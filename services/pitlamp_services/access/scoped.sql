@@ -55,6 +55,12 @@ SELECT * FROM jobs WHERE edge_id IN (SELECT id FROM scoped.edges) WITH CHECK OPT
 CREATE VIEW scoped.job_parts AS
 SELECT * FROM job_parts WHERE job_id IN (SELECT id FROM scoped.jobs) WITH CHECK OPTION;
 
+CREATE VIEW scoped.bus_watches AS
+SELECT * FROM bus_watches WHERE edge_id IN (SELECT id FROM scoped.edges) WITH CHECK OPTION;
+
+CREATE VIEW scoped.live_exchanges AS
+SELECT * FROM live_exchanges WHERE edge_id IN (SELECT id FROM scoped.edges) WITH CHECK OPTION;
+
 CREATE VIEW scoped.assets AS
 SELECT * FROM assets WHERE edge_id IN (SELECT id FROM scoped.edges) WITH CHECK OPTION;
 

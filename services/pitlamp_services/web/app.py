@@ -7,6 +7,8 @@ from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
 from pitlamp_services.access.gate import check_route_table, gate
 from pitlamp_services.audit import routes as audit
+from pitlamp_services.bus import pages as bus_pages
+from pitlamp_services.bus import routes as bus
 from pitlamp_services.commissioning import routes as commissioning
 from pitlamp_services.commissioning import sync_routes as orders
 from pitlamp_services.database import Pool
@@ -42,6 +44,8 @@ _CAPABILITIES = (
     commissioning,
     notify,
     evidence,
+    bus,
+    bus_pages,
     audit,
     orders,
     sync_routes,

@@ -46,6 +46,7 @@ OPEN = {
 FOR_EDGES = {
     "POST /sync/v1/batches",
     "POST /sync/v1/orders",
+    "POST /sync/v1/monitor",
     "POST /sync/v1/jobs/{job_id}/parts/{number}",
     "POST /sync/v1/jobs/{job_id}/outcome",
 }
@@ -87,6 +88,14 @@ GUARDED = {
     "GET /api/v1/health-checks/due": (STAFF, None),
     "GET /api/v1/assets/{asset_id}/rules": (STAFF, None),
     "PUT /api/v1/assets/{asset_id}/rules": (STAFF, None),
+    "GET /sites/{site_id}/bus": (STAFF, None),
+    "GET /sites/{site_id}/bus/live": (STAFF, None),
+    "GET /alarms/{alarm_id}/frames": (STAFF, None),
+    "GET /api/v1/sites/{site_id}/bus": (STAFF, None),
+    "POST /api/v1/edges/{edge_id}/monitor": (STAFF, None),
+    "GET /api/v1/alarms/{alarm_id}/frames": (STAFF, None),
+    "POST /api/v1/alarms/{alarm_id}/frames": (STAFF, None),
+    "GET /api/v1/alarms/{alarm_id}/frames.pcap": (STAFF, None),
     "GET /maps": (STAFF, None),
     "POST /api/v1/maps/preview": (STAFF, None),
     "GET /api/v1/edges/{edge_id}/configuration": (STAFF, None),
