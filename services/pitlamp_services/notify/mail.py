@@ -3,9 +3,12 @@
 import smtplib
 import ssl
 from contextlib import closing, suppress
+from datetime import datetime
 from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import format_datetime
+from typing import NamedTuple
+from uuid import UUID
 
 from pitlamp_services.notify.failure import SECONDS_TO_ANSWER, DeliveryError, connection_failure
 from pitlamp_services.notify.messages import Message, body, subject, with_link
@@ -15,10 +18,24 @@ NOT_SET_UP = "the operator has not set up e-mail (PITLAMP_SMTP_HOST)"
 _USUAL_PORTS = {"starttls": 587, "tls": 465, "none": 25}
 
 
+class Content(NamedTuple):
+    subject: str
+    text: str
+    pdf: tuple[str, bytes] | None = None
+    """The name and the bytes of an attachment."""
+
+
 def send(message: Message, address: str, settings: Settings) -> None:
+    text = with_link(f"{subject(message)}\n\n{body(message)}", settings.public_url)
+    send_content(Content(subject(message), text), message.id, message.time, address, settings)
+
+
+def send_content(
+    content: Content, message_id: UUID, time: datetime, address: str, settings: Settings
+) -> None:
     if not (settings.smtp_host and settings.smtp_from):
         raise DeliveryError(NOT_SET_UP)
-    letter = _letter(message, settings.smtp_from, address, settings.public_url)
+    letter = _letter(content, message_id, time, settings.smtp_from, address)
     try:
         with closing(_connect(settings.smtp_host, settings)) as server:
             _secure_and_sign_in(server, settings)
@@ -35,17 +52,21 @@ def send(message: Message, address: str, settings: Settings) -> None:
         raise connection_failure(error) from None
 
 
-def _letter(message: Message, sender: str, address: str, public_url: str | None) -> EmailMessage:
+def _letter(
+    content: Content, message_id: UUID, time: datetime, sender: str, address: str
+) -> EmailMessage:
     letter = EmailMessage(SMTP)
     letter["From"] = sender
     letter["To"] = address
     # `=?` opens an encoded word, which would be decoded, line breaks and all.
-    letter["Subject"] = subject(message).replace("=?", "= ?")
-    letter["Date"] = format_datetime(message.time)
-    letter["Message-ID"] = f"<{message.id.hex}@{sender.rpartition('@')[2]}>"
+    letter["Subject"] = " ".join(content.subject.splitlines()).replace("=?", "= ?")
+    letter["Date"] = format_datetime(time)
+    letter["Message-ID"] = f"<{message_id.hex}@{sender.rpartition('@')[2]}>"
     letter["Auto-Submitted"] = "auto-generated"
-    text = with_link(f"{subject(message)}\n\n{body(message)}", public_url)
-    letter.set_content(text, cte="quoted-printable")
+    letter.set_content(content.text, cte="quoted-printable")
+    if content.pdf:
+        name, pdf = content.pdf
+        letter.add_attachment(pdf, maintype="application", subtype="pdf", filename=name)
     return letter
 
 
