@@ -3,6 +3,7 @@ from io import BytesIO
 
 import pytest
 from playwright.sync_api import expect
+from psycopg.types.json import Jsonb
 from pypdf import PdfReader
 
 from pitlamp_services.audit import log as audit
@@ -108,6 +109,21 @@ def test_names_stay_text_in_the_pdf(db, site, admin):
     text = text_of(admin.http.get(f"/api/v1/sites/{site.site_id}/report.pdf").content)
     for expected in ("Acme Care", "<b>Pumpe</b> & <img src='x'>", "[U+6CF5]", "Part: F-12"):
         assert expected in text
+
+
+def test_the_pdf_and_the_page_give_remaining_life(db, site, admin):
+    life = {
+        **{"part": "Brake pad", "order_code": "B-7", "lead_time_days": 30, "is_due": True},
+        **{"used": 4, "rated": None, "limit": 3, "as_of": "2025-10-26T06:00:00Z"},
+        **{"remaining_days": 20.4, "low_days": 12, "high_days": 31},
+    }
+    db.execute(
+        "INSERT INTO part_lives (asset_id, part, life) VALUES (%s, 'Brake pad', %s)",
+        [site.asset_id, Jsonb(life)],
+    )
+    expected = "Brake pad (B-7): about 20 days left (probably 12 to 31). Order it now."
+    assert expected in admin.http.get(f"/sites/{site.site_id}/report").text
+    assert expected in text_of(admin.http.get(f"/api/v1/sites/{site.site_id}/report.pdf").content)
 
 
 def test_the_monthly_report_is_retried_and_sent_once(db, site, people, send, mailbox):

@@ -1,22 +1,44 @@
 """What was known when a request was opened."""
 
+from datetime import datetime
+
 from pydantic import BaseModel, Field
 
+from pitlamp.health.rules import Severity
 from pitlamp.health.state import Light
 from pitlamp.model import Quality
 from pitlamp_services.database import Connection
 from pitlamp_services.health import alarms, standing
-from pitlamp_services.health.alarms import Alarm, Search
+from pitlamp_services.health.alarms import Search
 from pitlamp_services.historian.readings import Point
 
 _MOST_OTHER_ALARMS = 20
 
 
+class KeptAlarm(BaseModel):
+    """Stored for years, so it does not follow the alarm list's model. New fields need defaults."""
+
+    id: int
+    site_id: int
+    site: str
+    asset_id: int | None
+    asset: str | None
+    code: str
+    severity: Severity
+    state: str
+    explanation: str
+    advice: str
+    part: str | None
+    finding: str
+    count: int
+    raised_at: datetime
+
+
 class Context(BaseModel):
-    alarm: Alarm
+    alarm: KeptAlarm
     light: Light | None = Field(description="The asset's; none for an alarm of the whole site.")
     reason: str = Field(description="Why the asset's data could not be trusted, if so.")
-    other_alarms: list[Alarm] = Field(description="The newest that were open at the site.")
+    other_alarms: list[KeptAlarm] = Field(description="The newest that were open at the site.")
 
 
 def snapshot(db: Connection, alarm_id: int) -> Context:
@@ -24,11 +46,12 @@ def snapshot(db: Connection, alarm_id: int) -> Context:
     lights = standing.asset_lights(db, alarm.site_id)
     own = next((each for each in lights if each.asset_id == alarm.asset_id), None)
     still_open = alarms.search(db, Search(site_id=alarm.site_id, open=True))
+    others = [KeptAlarm(**dict(each)) for each in still_open if each.id != alarm.id]
     return Context(
-        alarm=alarm,
+        alarm=KeptAlarm(**dict(alarm)),
         light=own.light if own else None,
         reason=own.reason if own else "",
-        other_alarms=[each for each in still_open if each.id != alarm.id][:_MOST_OTHER_ALARMS],
+        other_alarms=others[:_MOST_OTHER_ALARMS],
     )
 
 
