@@ -155,6 +155,26 @@ SELECT * FROM notifications
 WHERE channel_id IN (SELECT id FROM scoped.notification_channels)
     AND alarm_id IN (SELECT id FROM scoped.alarms);
 
+-- Reports and support
+
+CREATE VIEW scoped.report_mailings AS
+SELECT * FROM report_mailings
+WHERE user_id = (SELECT id FROM scoped.viewer) AND site_id IN (SELECT id FROM scoped.sites)
+WITH CHECK OPTION;
+
+CREATE VIEW scoped.support_requests AS
+SELECT * FROM support_requests WHERE site_id IN (SELECT id FROM scoped.sites) WITH CHECK OPTION;
+
+CREATE VIEW scoped.support_messages AS
+SELECT * FROM support_messages WHERE request_id IN (SELECT id FROM scoped.support_requests)
+WITH CHECK OPTION;
+
+CREATE VIEW scoped.support_readings AS
+SELECT * FROM support_readings WHERE request_id IN (
+    SELECT id FROM support_requests JOIN scoped.site_features USING (site_id)
+    WHERE 'parameters' = ANY(features)
+);
+
 -- People
 
 CREATE VIEW scoped.users AS

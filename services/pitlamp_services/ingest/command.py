@@ -12,6 +12,7 @@ from pitlamp_services.ingest.broker import STORE_TASK, broker_url, celery_app
 from pitlamp_services.ingest.storing import store
 from pitlamp_services.ingest.sweep import sweep_until
 from pitlamp_services.notify.delivery import deliver_until
+from pitlamp_services.notify.letter_delivery import send_letters_until
 from pitlamp_services.settings import DataDir, load_settings
 
 log = logging.getLogger(__name__)
@@ -33,14 +34,17 @@ def worker(data_dir: DataDir = None) -> None:
     ):
         sweeper = threading.Thread(target=sweep_until, args=(stop, pool, settings.sweep_seconds))
         notifier = threading.Thread(target=deliver_until, args=(stop, pool, settings))
+        mailer = threading.Thread(target=send_letters_until, args=(stop, pool, settings))
         sweeper.start()
         notifier.start()
+        mailer.start()
         try:
             _consume(broker, pool)
         finally:
             stop.set()
             sweeper.join()
             notifier.join()
+            mailer.join()
 
 
 def _consume(broker: str, pool: Pool) -> None:

@@ -25,7 +25,11 @@ from pitlamp_services.notify import routes as notify
 from pitlamp_services.portal import admin_pages, alarm_pages, branding, engineer_pages
 from pitlamp_services.portal import routes as portal
 from pitlamp_services.portal.live import LivePages
+from pitlamp_services.reports import page_routes as report_pages
+from pitlamp_services.reports import routes as reports
 from pitlamp_services.settings import Settings
+from pitlamp_services.support import page_routes as support_pages
+from pitlamp_services.support import routes as support
 from pitlamp_services.tiers import routes as tiers
 from pitlamp_services.web import description
 from pitlamp_services.web.body_limits import BodyLimits
@@ -43,6 +47,10 @@ _CAPABILITIES = (
     alarm_routes,
     commissioning,
     notify,
+    reports,
+    report_pages,
+    support,
+    support_pages,
     evidence,
     bus,
     bus_pages,

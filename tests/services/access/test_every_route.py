@@ -17,6 +17,7 @@ from pitlamp_services.health.maintenance import NewMaintenance
 from pitlamp_services.identity import devices, users
 from pitlamp_services.notify.audience import MAY_SEE_SITE
 from pitlamp_services.settings import Settings
+from pitlamp_services.support import tickets
 from pitlamp_services.web.app import create_app
 from pitlamp_services.web.problems import explain_refusals
 from tests.support.fleet import stocked_site, subscribe
@@ -150,6 +151,19 @@ GUARDED = {
     "POST /api/v1/notifications/channels": (ALL, None),
     "DELETE /api/v1/notifications/channels/{channel_id}": (ALL, None),
     "GET /api/v1/notifications/deliveries": (ALL, None),
+    "GET /sites/{site_id}/report": (ALL, "Basic"),
+    "GET /api/v1/sites/{site_id}/report": (ALL, "Basic"),
+    "GET /api/v1/sites/{site_id}/report.pdf": (ALL, "Basic"),
+    "GET /api/v1/sites/{site_id}/report/monthly": (ALL, None),
+    "PUT /api/v1/sites/{site_id}/report/monthly": (ALL, "Basic"),
+    "DELETE /api/v1/sites/{site_id}/report/monthly": (ALL, None),
+    "GET /support": (ALL, None),
+    "GET /support/{request_id}": (ALL, None),
+    "POST /api/v1/alarms/{alarm_id}/support-requests": (ALL, None),
+    "GET /api/v1/support-requests": (ALL, None),
+    "GET /api/v1/support-requests/{request_id}": (ALL, None),
+    "POST /api/v1/support-requests/{request_id}/comments": (ALL, None),
+    "POST /api/v1/support-requests/{request_id}/close": (ALL, None),
     "GET /api/v1/audit": (ADMINS, None),
 }
 
@@ -179,6 +193,7 @@ class World:
                 db, self.site.edge_id, self.site.asset_id, "life", NO_ANSWER, ""
             )
             maintenance.begin(db, self.site.site_id, NewMaintenance(hours=1, reason="Repairs"))
+            tickets.open_from(db, 1, tickets.Draft(self._colleague.id, "en", "Help"))
 
     def attempt(self, person, route):
         """The status, and the body or a stream's first event."""
@@ -187,6 +202,7 @@ class World:
             "subscription_id": subscribe(self._db, self.site.site_id, "Basic", -900, -800),
             "tier_id": 1,
             "alarm_id": 1,
+            "request_id": 1,
             "maintenance_id": 1,
             "job_id": self._job.id,
             "number": 0,
@@ -198,7 +214,7 @@ class World:
         with person.http.stream(method, path.format(**ids)) as response:
             if "event-stream" in response.headers.get("Content-Type", ""):
                 return 200, next(line for line in response.iter_lines() if line.startswith("data"))
-            return response.status_code, response.read().decode()
+            return response.status_code, response.read().decode(errors="replace")
 
     def _channel_of(self, person):
         """Their own; for somebody who is a stranger to the site, the colleague's."""
