@@ -12,6 +12,7 @@ from pitlamp.batch import Series
 from pitlamp.model import ONLINE, Quality
 from pitlamp_services.database import Connection
 from pitlamp_services.historian import writing
+from pitlamp_services.trends import marks
 
 _Period = tuple[datetime, datetime]
 
@@ -53,6 +54,8 @@ def replace_history(
     db.execute("ANALYZE fresh, affected")
 
     counts = [_replace(db, {"start": start, "end": end}) for start, end in _joined(db, periods)]
+    affected = db.execute("SELECT id FROM affected")
+    marks.move_back(db, edge_id, {point.id: periods[0][0] for point in affected})
     _tidy(db, periods[-1][1])
     db.execute("DROP TABLE fresh, affected")
     return Counts(*map(sum, zip(*counts, strict=True)))

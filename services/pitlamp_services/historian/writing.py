@@ -13,6 +13,7 @@ from pitlamp.batch import Series
 from pitlamp.errors import PitlampError
 from pitlamp.times import SECOND, to_datetime, to_iso
 from pitlamp_services.database import Connection
+from pitlamp_services.trends import marks
 
 # PostgreSQL's binary COPY format: a header, rows of length-prefixed fields, and a trailer.
 _COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
@@ -42,6 +43,9 @@ def write_samples(db: Connection, edge_id: int, all_series: Sequence[Series]) ->
     except psycopg.errors.UniqueViolation:
         added = _copy_only_new(db, rows)
     _update_latest(db, by_point)
+    if added:
+        firsts = {point_id: to_datetime(s.steps[0]) for point_id, s in by_point.items()}
+        marks.move_back(db, edge_id, firsts)
     return added
 
 

@@ -1,0 +1,1 @@
+"""Trends and the event log: history as people look at it."""

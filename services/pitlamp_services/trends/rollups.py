@@ -1,0 +1,88 @@
+"""Brings rollups up to date. Workers do this in their sweep."""
+
+import time
+from datetime import UTC, datetime, timedelta
+
+from pitlamp_services.database import Connection, one_row
+from pitlamp_services.trends import marks
+from pitlamp_services.trends.summaries import EPOCH, LEVELS, floor, summary
+
+_STEP = timedelta(days=1)
+"""How much history one transaction rolls up. The edge's batches wait for it."""
+
+
+def catch_up(db: Connection, for_seconds: float) -> None:
+    """What is left when the time is up stays for the next call."""
+    deadline = time.monotonic() + for_seconds
+    due = db.execute(
+        """
+        SELECT assets.id, edge_id FROM assets LEFT JOIN rollup_marks ON asset_id = assets.id
+        WHERE coalesce(right_until, '-infinity') < (
+            SELECT date_bin(%s, least(max(time), now()), timestamptz 'epoch')
+            FROM points JOIN latest_samples ON point_id = points.id
+            WHERE points.asset_id = assets.id HAVING count(*) > 0
+        )
+        ORDER BY right_until NULLS FIRST
+        """,
+        [LEVELS[0]],
+    ).fetchall()
+    while due:
+        asset = due.pop()  # those that are nearly done go first, so a backlog holds none of them up
+        while advance(db, asset.edge_id, asset.id):
+            if time.monotonic() > deadline:
+                return
+
+
+def advance(db: Connection, edge_id: int, asset_id: int) -> bool:
+    """One step for one asset. False if there is none to take, or its edge is being written."""
+    with db.transaction():
+        if not marks.keep_writers_out(db, edge_id):
+            return False
+        db.execute("SET LOCAL jit = off")
+        mark = floor(marks.mark_of(db, asset_id) or EPOCH, LEVELS[0])
+        ahead = one_row(
+            db,
+            """
+            SELECT array_agg(id) AS point_ids, max(latest.time) AS last, min((
+                SELECT time FROM samples WHERE point_id = id AND time >= %s ORDER BY time LIMIT 1
+            )) AS first
+            FROM points JOIN latest_samples AS latest ON point_id = id WHERE asset_id = %s
+            """,
+            [mark, asset_id],
+        )
+        if ahead.first is None:
+            return False
+        until = floor(min(ahead.first + _STEP, ahead.last, datetime.now(UTC)), LEVELS[0])
+        if until <= mark:
+            return False
+        for level in LEVELS:
+            _rebuild(db, asset_id, ahead.point_ids, level, floor(mark, level), floor(until, level))
+        marks.move_on(db, asset_id, until)
+    return True
+
+
+def _rebuild(
+    db: Connection,
+    asset_id: int,
+    point_ids: list[int],
+    level: timedelta,
+    start: datetime,
+    end: datetime,
+) -> None:
+    if start == end:
+        return
+    finer = [each for each in LEVELS if each < level]
+    query = summary(db, asset_id, point_ids, (start, end), level, finer, mark=end)
+    values = query.values | {"level": int(level.total_seconds())}
+    db.execute(
+        "DELETE FROM rollups WHERE point_id = ANY(%(points)s) AND seconds = %(level)s"
+        " AND time >= %(start)s AND time < %(end)s",
+        values,
+        prepare=False,
+    )
+    db.execute(
+        "INSERT INTO rollups (point_id, time, low, high, area, covered, last, seconds)"
+        f" SELECT *, %(level)s FROM ({query.text}) AS summary WHERE time >= %(start)s",
+        values,
+        prepare=False,
+    )
