@@ -63,7 +63,7 @@ def search(db: Connection, asset_id: int, wanted: Search) -> EventPage:
     sources = {
         point.id: point
         for point in points.of_asset(db, asset_id)
-        if point.kind in (wanted.kind or [point.kind])
+        if (not wanted.kind or point.kind in wanted.kind)
         and point.kind != "analogue"
         and wanted.point in (None, point.id)
     }
