@@ -5,6 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from tests.benchmarks import archive, decoding, discovery, health, life, portal
+from tests.benchmarks import archive, decoding, discovery, health, life, trends
 
 BENCHMARKS = {
     "decoding": decoding,
@@ -13,6 +14,7 @@ BENCHMARKS = {
     "health": health,
     "life": life,
     "portal": portal,
+    "trends": trends,
 }
 
 for name in sys.argv[1:] or BENCHMARKS:

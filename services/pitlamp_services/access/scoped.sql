@@ -118,6 +118,14 @@ SELECT * FROM samples WHERE point_id IN (
     SELECT id FROM scoped.point_features WHERE is_in_overview OR 'trends' = ANY(features)
 );
 
+CREATE VIEW scoped.rollups AS
+SELECT * FROM rollups WHERE point_id IN (
+    SELECT id FROM scoped.point_features WHERE 'trends' = ANY(features)
+);
+
+CREATE VIEW scoped.rollup_marks AS
+SELECT * FROM rollup_marks WHERE asset_id IN (SELECT id FROM scoped.assets);
+
 -- Health. Alarms are in every tier.
 
 CREATE VIEW scoped.alarms AS

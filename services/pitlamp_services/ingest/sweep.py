@@ -12,6 +12,7 @@ from pitlamp_services.database import Connection, Pool
 from pitlamp_services.health import centre_alarms, lives
 from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.storing import store
+from pitlamp_services.trends import rollups
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +32,7 @@ def sweep_until(stop: threading.Event, pool: Pool, every_seconds: float) -> None
                 centre_alarms.watch_uplinks(db)
                 while not stop.is_set() and lives.count_next_edge(db):
                     pass
+                rollups.catch_up(db, for_seconds=every_seconds)
                 if time.monotonic() >= next_tidy:
                     inbox.forget_old_receipts(db)
                     tokens.forget_expired(db)

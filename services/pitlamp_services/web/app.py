@@ -31,6 +31,8 @@ from pitlamp_services.settings import Settings
 from pitlamp_services.support import page_routes as support_pages
 from pitlamp_services.support import routes as support
 from pitlamp_services.tiers import routes as tiers
+from pitlamp_services.trends import pages as trend_pages
+from pitlamp_services.trends import routes as trends
 from pitlamp_services.web import description
 from pitlamp_services.web.body_limits import BodyLimits
 from pitlamp_services.web.problems import explain_refusals
@@ -43,6 +45,8 @@ _CAPABILITIES = (
     fleet,
     tiers,
     historian,
+    trends,
+    trend_pages,
     health,
     alarm_routes,
     commissioning,
