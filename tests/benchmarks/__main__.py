@@ -4,8 +4,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.benchmarks import archive, decoding, discovery, health, life, portal
-from tests.benchmarks import archive, decoding, discovery, health, life, trends
+from tests.benchmarks import archive, decoding, discovery, health, life, portal, trends
 
 BENCHMARKS = {
     "decoding": decoding,

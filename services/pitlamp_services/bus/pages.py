@@ -31,7 +31,7 @@ def bus_stream(admission: Ongoing, site_id: Id) -> Response:
             buses = diagnose(db, place.site)
         return render(admission.request, "_bus_diagnosis.html", place=place, buses=buses)
 
-    return live_html(admission, diagnosis_now)
+    return live_html(admission, site_id, diagnosis_now)
 
 
 @router.get("/alarms/{alarm_id}/frames")

@@ -3,7 +3,7 @@
 from alembic import op
 
 revision = "0010"
-down_revision = "0008"
+down_revision = "0009"
 
 STATUS = """
 ALTER TABLE edges ADD backlog bigint, ADD free_disk_percent double precision, ADD agent_version text
