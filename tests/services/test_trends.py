@@ -178,6 +178,11 @@ def test_the_chart_in_a_browser(db, pit, page_of, tmp_path):
     page.screenshot(path=tmp_path / "trends.png")
     page.get_by_role("button", name="Zoom in").click()
     page.wait_for_url("**seconds=15000*")
+    page.locator("#chart").press("-")
+    page.wait_for_url("**seconds=30000*")
+    before_dragging = page.url
+    page.locator("#chart").drag_to(page.locator("#chart"), target_position={"x": 700, "y": 99})
+    page.wait_for_url(lambda url: url != before_dragging and "seconds=30000" in url)
 
     page.goto(f"{trends}&seconds=14400&end=2026-10-25T03:00:00Z")
     expect(page.locator("#chart .tick", has_text="02:00")).to_have_count(2)
