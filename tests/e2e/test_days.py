@@ -21,7 +21,7 @@ def protection_unit(status):
 
 def invite(inviter, email, role, **more):
     inviter.follow("People")
-    fields = {"E-mail address": email, "Role": role, "MAC address": MAC} | more
+    fields = {"E-mail address": email, "Role": role, "The device's MAC": MAC} | more
     return inviter.submit("Make the link", fields, stays=True).text_content()
 
 
@@ -98,7 +98,7 @@ def test_a_day(browser, db, centre, services, wire, size):
     engineer.page.get_by_role("button", name="Try on the last 30 days").click()
     engineer.sees("would have raised: 1", "Voltage: 3300")
     engineer.submit("Save the rules")
-    engineer.follow("Pit", "Bus", "Service")
+    engineer.follow("Pit", "Service", "Bus", "Service")
     engineer.submit("Record it", {"Findings": "Cable replaced"})
 
     maker.follow("Sites")

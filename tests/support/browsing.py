@@ -1,5 +1,7 @@
 """A person at a browser, whose pages are checked as they go."""
 
+import re
+
 from playwright.sync_api import expect
 
 from tests.support.people import PASSWORD
@@ -41,7 +43,7 @@ class Reader:
         form = control.locator("xpath=ancestor::form")
         form.evaluate("form => form.closest('details')?.setAttribute('open', '')")
         for label, value in (fields or {}).items():
-            field = form.get_by_label(label).first
+            field = form.get_by_label(re.compile(rf"^\s*{re.escape(label)}")).first
             if field.evaluate("field => field.tagName") == "SELECT":
                 field.select_option(label=value)
             else:
