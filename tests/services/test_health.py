@@ -11,7 +11,7 @@ from pitlamp.profiles.assets import SiteConfig
 from pitlamp_services.commissioning import configurations
 from pitlamp_services.database import connect, name_the_operator
 from pitlamp_services.fleet import registry
-from pitlamp_services.health import centre_alarms, lives
+from pitlamp_services.health import centre_alarms, life_rounds
 from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.storing import store
 from tests.support.batches import CLOCK, NOON, payload, sample
@@ -278,7 +278,7 @@ def test_a_part_is_due_in_time_and_a_replacement_starts_it_again(db, admin):
     site.deliver(online("unit-1", 0), sample("Run", 1, 1), sample("B", 1, 5), *wearing, at=20 * DAY)
 
     def remaining():
-        assert lives.count_next_edge(db)
+        assert life_rounds.count_next_edge(db)
         return [part["remaining_days"] for part in admin.get("/assets/1/health")["parts"]]
 
     assert remaining() == [pytest.approx(20, abs=0.1), pytest.approx(80, rel=0.1), None]

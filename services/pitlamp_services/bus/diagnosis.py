@@ -37,7 +37,11 @@ def diagnose(db: Connection, site: Site) -> list[EdgeBuses]:
     for point in readings.points_of(db, assets):
         if point.name == ONLINE:
             sources[point.asset_id] = point.source
-        elif point.name.startswith(BUS_PREFIX) and point.value is not None:
+        elif (
+            point.name.startswith(BUS_PREFIX)
+            and point.value is not None
+            and point.quality != "stale"
+        ):
             figures[point.asset_id][point.name.removeprefix(BUS_PREFIX)] = point.value
 
     # The asset that stands for a port has no source, and gives its name to its units' source.

@@ -100,6 +100,9 @@ def search(db: Connection, wanted: Search) -> list[Alarm]:
             AND (%(site_id)s::integer IS NULL OR site_id = %(site_id)s)
             AND (%(asset_id)s::integer IS NULL OR asset_id = %(asset_id)s)
             AND (NOT %(active)s OR cleared_at IS NULL)
+            AND NOT ((%(active)s OR %(open)s) AND EXISTS (
+                SELECT FROM asset_departures WHERE asset_departures.asset_id = alarms.asset_id
+            ))
             AND (%(before)s::integer IS NULL OR alarms.id < %(before)s)
             AND (NOT %(open)s OR cleared_at IS NULL OR acknowledged_at IS NULL
                 AND NOT {IS_IN_MAINTENANCE})

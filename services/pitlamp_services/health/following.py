@@ -13,7 +13,7 @@ from pitlamp.health.watching import RETIRED, Rulebook
 from pitlamp.model import ONLINE
 from pitlamp.times import SECOND, YEAR_3000, Microseconds, to_datetime
 from pitlamp_services.database import Connection
-from pitlamp_services.health import checkpoints, lives, profiles, recording, stored_samples
+from pitlamp_services.health import checkpoints, life_rounds, profiles, recording, stored_samples
 from pitlamp_services.notify import outbox
 
 _IN_FLIGHT = 2 * SECOND
@@ -71,7 +71,7 @@ class Follower:
         changes = Engine(self._state, self._rulebook_of, self._value_at).advance(all_series, until)
         if changes.has_new_rules or self._state.acted_at >= self._state.checkpoint_at + HOUR:
             checkpoints.keep(self._db, self._edge_id, self._state)
-            lives.count_soon(self._db, self._edge_id)
+            life_rounds.count_soon(self._db, self._edge_id)
         return recording.record(self._db, self._edge_id, changes)
 
     def _finish(self, new_alarms: list[int]) -> None:

@@ -9,7 +9,7 @@ import psycopg
 from pitlamp_services import tokens
 from pitlamp_services.commissioning import replacing
 from pitlamp_services.database import Connection, Pool
-from pitlamp_services.health import centre_alarms, lives
+from pitlamp_services.health import centre_alarms, life_rounds
 from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.storing import store
 from pitlamp_services.trends import rollups
@@ -30,7 +30,7 @@ def sweep_until(stop: threading.Event, pool: Pool, every_seconds: float) -> None
                 while not stop.is_set() and replacing.apply_next(db):
                     pass
                 centre_alarms.watch_uplinks(db)
-                while not stop.is_set() and lives.count_next_edge(db):
+                while not stop.is_set() and life_rounds.count_next_edge(db):
                     pass
                 rollups.catch_up(db, for_seconds=every_seconds)
                 if time.monotonic() >= next_tidy:
