@@ -21,8 +21,8 @@ class Reader:
         page.on("request", self._note_outsider)
         page.on("dialog", lambda dialog: dialog.accept())
         page.goto(link)
-        page.get_by_label("Choose a password").fill(PASSWORD)
-        page.get_by_role("button", name="Continue").click()
+        page.locator("[type=password]").fill(PASSWORD)
+        page.get_by_role("button").click()
         expect(page.locator("#sign-out")).to_be_enabled()
 
     def _note_outsider(self, request):

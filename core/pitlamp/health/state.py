@@ -62,6 +62,8 @@ class EdgeState:
     version: Literal[1]
     until: Microseconds = 0
     sampled_at: Microseconds = 0
+    rewinds: int = 0
+    """How often its history has been judged again."""
     checkpoint_at: Microseconds = -1
     assets: dict[str, AssetState] = field(default_factory=dict)
 

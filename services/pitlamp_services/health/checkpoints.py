@@ -45,6 +45,11 @@ def lock(db: Connection, edge_id: int) -> Locked:
     return Locked(_unpacked(row.state), row.configured_at)
 
 
+def peek(db: Connection, edge_id: int) -> EdgeState:
+    query = "SELECT state FROM health_states WHERE edge_id = %s"
+    return _unpacked(one_row(db, query, [edge_id]).state)
+
+
 def save(db: Connection, edge_id: int, state: EdgeState) -> None:
     db.execute("UPDATE health_states SET state = %s WHERE edge_id = %s", [_packed(state), edge_id])
 

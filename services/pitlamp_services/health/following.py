@@ -47,8 +47,9 @@ class Follower:
     def judge_again(self, since: Microseconds, until: Microseconds = 0) -> None:
         """History has changed from that time on."""
         db, until = self._db, max(until, self._state.until)
-        state = self._state = checkpoints.go_back(db, self._edge_id, since)
-        state.until = min(state.until, since)
+        state = checkpoints.go_back(db, self._edge_id, since)
+        state.until, state.rewinds = min(state.until, since), self._state.rewinds + 1
+        self._state = state
         assets = {point.asset for point in self._points()}
         state.assets = {name: asset for name, asset in state.assets.items() if name in assets}
         recording.undo_since(db, self._edge_id, state)

@@ -3,11 +3,10 @@
 import logging
 
 import psycopg
-from psycopg.types.json import Jsonb
 from pydantic import TypeAdapter
 
 from pitlamp.errors import PitlampError
-from pitlamp.health.durations import DAY, MINUTE
+from pitlamp.health.durations import DAY, HOUR, MINUTE
 from pitlamp.health.ratings import Part
 from pitlamp.health.rules import Wording
 from pitlamp.health.traces import Stretch, Trace
@@ -28,7 +27,7 @@ _ORDERING_MARGIN_DAYS = 7
 
 
 def count_soon(db: Connection, edge_id: int) -> None:
-    """A round that holds the row is waiting for the caller, and will see what it has stored."""
+    """A round that holds the row will see for itself that it is behind."""
     db.execute(
         "UPDATE life_rounds SET due_at = now()"
         " WHERE edge_id = (SELECT edge_id FROM life_rounds WHERE edge_id = %s"
@@ -49,37 +48,41 @@ def count_next_edge(db: Connection) -> bool:
             " FOR UPDATE SKIP LOCKED"
         ).fetchone()
         if due:
+            pause = "10 minutes"
             try:
                 with db.transaction():
-                    _count_edge(db, due.edge_id)
+                    pause = pause if _count_edge(db, due.edge_id) else "5 seconds"
             except (ArithmeticError, PitlampError, ValueError, psycopg.DataError) as error:
                 log.error("the parts of edge %d cannot be counted: %s", due.edge_id, error)
-            db.execute(
-                "UPDATE life_rounds SET due_at = now() + interval '10 minutes' WHERE edge_id = %s",
-                due,
-            )
+            query = "UPDATE life_rounds SET due_at = now() + %s::interval WHERE edge_id = %s"
+            db.execute(query, [pause, due.edge_id])
     return due is not None
 
 
-def _count_edge(db: Connection, edge_id: int) -> None:
-    until = checkpoints.lock(db, edge_id).state.until - _SETTLED
+def _count_edge(db: Connection, edge_id: int) -> bool:
+    """False if history has changed meanwhile. Counting can take long, so it holds up no batch."""
+    before, counted = checkpoints.peek(db, edge_id), {}
     points = stored_samples.points_of_edge(db, edge_id)
     for asset in db.execute("SELECT id, name FROM assets WHERE edge_id = %s", [edge_id]).fetchall():
         profile = profiles.profile_of(db, asset.id)
         own = {point.name: point for point in points if point.asset == asset.name}
-        lives = [
-            _count(db, asset.id, part, own, until) for part in (profile.parts if profile else [])
+        parts = profile.parts if profile else []
+        counted[asset.id] = [
+            _count(db, asset.id, part, own, before.until - _SETTLED) for part in parts
         ]
-        names = [life.part for life in lives]
-        db.execute(
-            "DELETE FROM part_lives WHERE asset_id = %s AND part <> ALL(%s)", [asset.id, names]
-        )
-        _warn(db, edge_id, asset.id, lives)
+
+    now = checkpoints.lock(db, edge_id).state
+    if now.rewinds != before.rewinds:
+        return False
+    for asset_id, results in counted.items():
+        _keep(db, asset_id, results)
+        _warn(db, edge_id, asset_id, [life for _, life in results])
+    return now.until < before.until + HOUR
 
 
 def _count(
     db: Connection, asset_id: int, part: Part, own: dict[str, StoredPoint], until: Microseconds
-) -> Life:
+) -> tuple[Tally, Life]:
     inputs = [own[name] for name in (*part.points, ONLINE) if name in own]
     tally = _stored_tally(db, asset_id, part) or _new_tally(db, asset_id, part, inputs)
     for all_series, reach in stored_samples.chunks(db, dict.fromkeys(inputs, tally.until), until):
@@ -87,21 +90,20 @@ def _count(
             tally.until = min((series.steps[0] for series in all_series), default=reach) - 1
         traces = {series.point: Trace.of(series) for series in all_series}
         count_on(tally, part, Stretch(tally.values, traces), max(reach, tally.until))
+    return tally, _life(part, tally)
 
-    life = _life(part, tally)
-    db.execute(
-        "INSERT INTO part_lives VALUES (%s, %s, %s, %s, %s) ON CONFLICT (asset_id, part) DO UPDATE"
-        " SET (tally, counted_until, life) = (excluded.tally, excluded.counted_until,"
-        " excluded.life)",
-        [
+
+def _keep(db: Connection, asset_id: int, results: list[tuple[Tally, Life]]) -> None:
+    db.execute("DELETE FROM part_lives WHERE asset_id = %s", [asset_id])
+    for tally, life in results:
+        row = [
             asset_id,
-            part.name,
+            life.part,
             _TALLY.dump_json(tally).decode(),
             life.as_of,
-            Jsonb(life.model_dump(mode="json")),
-        ],
-    )
-    return life
+            life.model_dump_json(),
+        ]
+        db.execute("INSERT INTO part_lives VALUES (%s, %s, %s, %s, %s)", row)
 
 
 def _definition(part: Part) -> str:

@@ -69,6 +69,8 @@ class Wording:
         part = f"{_(life.part)} ({life.order_code})" if life.order_code else _(life.part)
         if life.remaining_days is None:
             return f"{part}: {_('no forecast yet')}"
+        if life.remaining_days > 730 and not life.is_due:
+            return f"{part}: {_('about {years} years left', years=self._number(life.remaining_days / 365))}"
         text = _("about {days} days left", days=self._number(life.remaining_days))
         if life.low_days is not None and life.high_days is not None:
             low, high = self._number(life.low_days), self._number(life.high_days)
