@@ -52,7 +52,7 @@ def test_a_day(browser, db, centre, services, wire, size):
     engineer = Reader(browser, engineer_link, size)
     engineer.follow("Set-up")
     engineer.submit("Push to the edge", {"Configuration": CONFIGURATION})
-    services.edge(wire.link, [{"url": centre.url, "enrolment_token": token}])
+    services.edge(wire.link, [{"url": centre.url, "enrolment_token": token}], stale_after=3600)
     eventually(lambda: wire.send(protection_unit(0b11)) or centre.values("Shearer"))
     engineer.submit("Discover")
     engineer.sees("== Unit 1 ==", "Running")
@@ -105,5 +105,7 @@ def test_a_day(browser, db, centre, services, wire, size):
     expect(maker.page.get_by_role("row", name="Pit")).to_contain_text("Needs attention")
     maker.follow("Tiers", "Audit log")
     maker.sees("alarm.shelved", "configuration.changed")
-    maker.follow("manufacturer_admin11@", "API")
+    maker.follow("manufacturer_admin11@")
+    maker.page.get_by_role("link", name="API").click()
     maker.sees("GET /api/v1/fleet")
+    assert [each.complaints for each in (maker, engineer, customer, viewer)] == [[]] * 4

@@ -26,7 +26,7 @@ class Life(BaseModel):
     as_of: datetime
 
 
-class Replacement(BaseModel):
+class PartReplacement(BaseModel):
     part: Name
     replaced_at: AwareDatetime | None = Field(None, description="By default, now.")
     already_used: Annotated[float, Field(ge=0, le=1e15, description="If it was not new.")] = 0
@@ -38,7 +38,7 @@ def lives_of(db: Connection, asset_id: int) -> list[Life]:
     return [Life(**row.life) for row in rows]
 
 
-def record_replacement(db: Connection, asset_id: int, replacement: Replacement) -> None:
+def record_replacement(db: Connection, asset_id: int, replacement: PartReplacement) -> None:
     parts = [life.part for life in lives_of(db, asset_id)]
     if replacement.part not in parts:
         raise invalid(f"its parts are {', '.join(parts) or 'not known yet'}")

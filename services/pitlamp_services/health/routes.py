@@ -12,7 +12,7 @@ from pitlamp.health.state import Light
 from pitlamp_services.access.policy import EVERY_ROLE, STAFF, Feature, Scope, allow
 from pitlamp_services.commissioning.configurations import Pushed
 from pitlamp_services.health import asset_rules, backtest, lives, standing, timelines
-from pitlamp_services.health.lives import Life, Replacement
+from pitlamp_services.health.lives import Life, PartReplacement
 from pitlamp_services.health.standing import AssetLight, SiteLight
 from pitlamp_services.health.timelines import Period, Reliability, Spell
 from pitlamp_services.refusals import invalid
@@ -72,7 +72,7 @@ def read_asset_health(visit: SignedIn, asset_id: Id, period: During) -> AssetHea
 
 @router.post("/assets/{asset_id}/replacements", status_code=204)
 @allow(STAFF)
-def record_replacement(visit: SignedIn, asset_id: Id, replacement: Replacement) -> None:
+def record_replacement(visit: SignedIn, asset_id: Id, replacement: PartReplacement) -> None:
     """The part's life starts again."""
     with visit.database() as db:
         lives.record_replacement(db, asset_id, replacement)

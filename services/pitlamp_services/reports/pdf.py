@@ -10,7 +10,7 @@ from reportlab.lib.pagesizes import A4
 from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import CondPageBreak, Flowable, SimpleDocTemplate, Spacer, Table
 
-from pitlamp_services.reports.report import AlarmGroup, AssetReport, Report
+from pitlamp_services.reports.report import AlarmGroup, AssetReport, HealthReport
 from pitlamp_services.reports.typeface import font, paragraph, printable
 from pitlamp_services.reports.wording import Figures, Wording
 from pitlamp_services.settings import Settings
@@ -22,11 +22,11 @@ _BARS = {"green": (6, "#a9c4ba"), "amber": (12, "#a86400"), "red": (18, "#b3261e
 _fonts_in_use = threading.Lock()  # reportlab's fonts are global, and not safe across threads
 
 
-def file_name(report: Report) -> str:
+def file_name(report: HealthReport) -> str:
     return f"health-report-{report.site.id}-{report.first_day}-{report.last_day}.pdf"
 
 
-def as_pdf(report: Report, language: str, settings: Settings) -> bytes:
+def as_pdf(report: HealthReport, language: str, settings: Settings) -> bytes:
     words, file = Wording(report, language, settings), BytesIO()
     title = f"{words.translate('Health report')}: {report.site.name}"
     document = SimpleDocTemplate(
@@ -56,7 +56,7 @@ def as_pdf(report: Report, language: str, settings: Settings) -> bytes:
     return file.getvalue()
 
 
-def _body(report: Report, words: Wording) -> Iterator[Flowable]:
+def _body(report: HealthReport, words: Wording) -> Iterator[Flowable]:
     yield paragraph(report.site.organisation, textColor=_QUIET)
     yield paragraph(words.period(), textColor=_QUIET, spaceAfter=8)
     yield _figures(words.site_figures())
@@ -69,7 +69,7 @@ def _body(report: Report, words: Wording) -> Iterator[Flowable]:
     yield paragraph(" ".join(words.notes()), 8, textColor=_QUIET)
 
 
-def _asset(asset: AssetReport, report: Report, words: Wording) -> Iterator[Flowable]:
+def _asset(asset: AssetReport, report: HealthReport, words: Wording) -> Iterator[Flowable]:
     _ = words.translate
     yield CondPageBreak(140)
     yield paragraph(asset.name, 13, is_bold=True, spaceBefore=18, spaceAfter=4)
@@ -108,7 +108,7 @@ def _figures(figures: Figures) -> Table:
     return Table([cells], colWidths=_WIDTH / len(cells), style=style, splitInRow=1)
 
 
-def _timeline(asset: AssetReport, report: Report) -> Drawing:
+def _timeline(asset: AssetReport, report: HealthReport) -> Drawing:
     """Height tells the lights apart as well as colour, so it survives a grey printer."""
     drawing, length = Drawing(_WIDTH, 20), report.end - report.start
     drawing.add(Line(0, 0, _WIDTH, 0, strokeColor=HexColor(_QUIET), strokeWidth=0.3))

@@ -47,7 +47,7 @@ class AssetReport(BaseModel):
     parts: list[Life] = Field(description="As they are now, whatever the period.")
 
 
-class Report(BaseModel):
+class HealthReport(BaseModel):
     site: Site
     first_day: date
     last_day: date
@@ -61,7 +61,7 @@ class Report(BaseModel):
     assets: list[AssetReport]
 
 
-def report_on(db: Connection, site: Site, days: Days) -> Report:
+def report_on(db: Connection, site: Site, days: Days) -> HealthReport:
     zone = ZoneInfo(site.zone)
     first_day, last_day = days.first_and_last(zone)
     now = datetime.now(UTC)
@@ -75,7 +75,7 @@ def report_on(db: Connection, site: Site, days: Days) -> Report:
         for asset in readings.assets_of_site(db, site.id)
         if not (asset.moved_at and asset.moved_at <= start and asset.state != "online")
     ]
-    return Report(
+    return HealthReport(
         site=site,
         first_day=first_day,
         last_day=last_day,

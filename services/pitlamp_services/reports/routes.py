@@ -13,7 +13,7 @@ from pitlamp_services.refusals import invalid
 from pitlamp_services.reports import monthly, pdf
 from pitlamp_services.reports.days import Days
 from pitlamp_services.reports.monthly import Mailing
-from pitlamp_services.reports.report import Report, report_on
+from pitlamp_services.reports.report import HealthReport, report_on
 from pitlamp_services.web.dependencies import Id, SignedIn
 
 router = APIRouter(prefix="/api/v1/sites/{site_id}", tags=["reports"])
@@ -28,7 +28,7 @@ class NewMailing(BaseModel):
 
 @router.get("/report")
 @allow(EVERY_ROLE, Feature.OVERVIEW)
-def read_report(visit: SignedIn, site_id: Id, days: During) -> Report:
+def read_report(visit: SignedIn, site_id: Id, days: During) -> HealthReport:
     """Days are those of the site's time zone."""
     with visit.database() as db:
         return report_on(db, site_place(db, site_id).site, days)

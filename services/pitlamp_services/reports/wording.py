@@ -10,14 +10,14 @@ from babel.numbers import format_decimal, format_percent
 from pitlamp_services.health.lives import Life
 from pitlamp_services.health.timelines import Reliability
 from pitlamp_services.portal import languages
-from pitlamp_services.reports.report import AlarmGroup, AssetReport, Report
+from pitlamp_services.reports.report import AlarmGroup, AssetReport, HealthReport
 from pitlamp_services.settings import Settings
 
 Figures = list[tuple[str, str]]
 
 
 class Wording:
-    def __init__(self, report: Report, language: str, settings: Settings) -> None:
+    def __init__(self, report: HealthReport, language: str, settings: Settings) -> None:
         self.translate = languages.translator(language, settings.locales)
         self._report = report
         self._locale = language if localedata.exists(language) else languages.ENGLISH
@@ -70,7 +70,8 @@ class Wording:
         if life.remaining_days is None:
             return f"{part}: {_('no forecast yet')}"
         if life.remaining_days > 730 and not life.is_due:
-            return f"{part}: {_('about {years} years left', years=self._number(life.remaining_days / 365))}"
+            years = self._number(life.remaining_days / 365)
+            return f"{part}: {_('about {years} years left', years=years)}"
         text = _("about {days} days left", days=self._number(life.remaining_days))
         if life.low_days is not None and life.high_days is not None:
             low, high = self._number(life.low_days), self._number(life.high_days)
