@@ -5,7 +5,7 @@ import math
 import time
 from contextlib import closing, nullcontext
 from datetime import UTC, datetime
-from itertools import count
+from itertools import count, product
 from random import Random
 from statistics import mean, median, pstdev
 from unittest.mock import patch
@@ -53,18 +53,17 @@ WINDOWS = [
 def run(folder):
     unusual_beside_three_sigma()
     with database_server(folder) as databases, databases.migrated_template() as template:
-        for size, rounds in ((10_000, 2), (100, 10)):
-            rates = {}
-            for name, rules in (("no engine", None), ("limits", LIMITS), ("mixed", MIXED)):
-                with databases.new(template) as database, connect(databases.url(database)) as db:
-                    rates[name] = samples_a_second(db, rules, size, rounds)
-                cost = 1 - rates[name] / rates["no engine"]
-                print(f"batches of {size:,}, {name}: {rates[name]:,.0f} samples/s, {cost:.0%} less")
+        for size, rounds in ((10_000, 2), (100, 5)):
+            with databases.new(template) as database, connect(databases.url(database)) as db:
+                rates = samples_a_second(db, size, rounds)
+            for name, rate in rates.items():
+                cost = 1 - rate / rates["no engine"]
+                print(f"batches of {size:,}, {name}: {rate:,.0f} samples/s, {cost:.0%} less")
         with databases.new(template) as database:
             latency(folder, databases.url(database))
 
 
-def edges_with(db, rules):
+def edges_with(db, name, rules):
     points = [
         {"name": name, "address": 0}
         for name in ("Run", "Nominal", *(f"P{n}" for n in range(POINTS)))
@@ -77,13 +76,14 @@ def edges_with(db, rules):
     with db.transaction():
         name_the_operator(db)
         site = registry.ensure_site(db, "Coal Ltd", "Pit")
-        ids = [registry.ensure_edge(db, site, f"pc {n}").id for n in range(EDGES)]
+        ids = [registry.ensure_edge(db, site, f"{name} {n}").id for n in range(EDGES)]
         for edge_id in ids:
             configurations.push(db, edge_id, config, "")
     return ids
 
 
-def samples_a_second(db, rules, size, rounds):
+def samples_a_second(db, size, rounds):
+    """The three kinds of edge take turns, so that a busy spell hits each alike."""
     random, seconds = Random(1), count(1)
     first = [online(f"unit-{unit}", 0) for unit in range(ASSETS)]
     settings = {"Run": 1.0, "Nominal": 100.0} | {f"P{n}": 80.0 for n in range(POINTS)}
@@ -102,19 +102,30 @@ def samples_a_second(db, rules, size, rounds):
             for n in range(POINTS)
         ]
 
-    edges, spent = edges_with(db, rules or []), []
-    with patch.object(storing, "Follower") if rules is None else nullcontext():
-        for sequence, samples in enumerate([first, *(changes() for _ in range(rounds))], 1):
-            clock = CLOCK.model_copy(update={"wall": samples[-1].time})
-            content = payload(samples, sequence, clock)
-            decoded = batch.decode(content)
-            waiting = [inbox.receive(db, edge_id, content, decoded, clock) for edge_id in edges]
-            for inbox_id in waiting:
+    kinds = {"no engine": [], "limits": LIMITS, "mixed": MIXED}
+    edges = {name: edges_with(db, name, rules) for name, rules in kinds.items()}
+    spent = {name: [] for name in kinds}
+    for sequence, samples in enumerate([first, *(changes() for _ in range(rounds))], 1):
+        clock = CLOCK.model_copy(update={"wall": samples[-1].time})
+        content = payload(samples, sequence, clock)
+        decoded = batch.decode(content)
+        for at, name in product(range(EDGES), kinds):
+            inbox_id = inbox.receive(db, edges[name][at], content, decoded, clock)
+            with (
+                patch.object(storing, "Follower", NoEngine)
+                if name == "no engine"
+                else nullcontext()
+            ):
                 start = time.perf_counter()
                 storing.store(db, inbox_id)
-                spent.append(time.perf_counter() - start)
+                spent[name].append(time.perf_counter() - start)
     assert inbox.all_set_aside(db) == []
-    return size / median(spent[EDGES:])
+    return {name: size / median(seconds[EDGES:]) for name, seconds in spent.items()}
+
+
+class NoEngine:
+    def __init__(self, *_):
+        self.follow = lambda *_: None
 
 
 def latency(folder, url):

@@ -36,7 +36,8 @@ def run(folder):
                 with closing(RunningCentre(services, env)) as centre:
                     ask(People(db, centre.http).signed_in(), asset_id, point_ids, end)
             finally:
-                services.end()
+                for service in reversed(services.started):
+                    service.stop()
 
 
 def load(db, end):
