@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 from pitlamp.sync import Acknowledgement
 from pitlamp_edge.archive.recorder import ArchiveRecorder
@@ -13,8 +14,10 @@ from pitlamp_edge.monitor.relay import Relay
 from pitlamp_edge.monitor.window import Window
 from pitlamp_edge.orders.configuration import SiteConfiguration
 from pitlamp_edge.orders.taker import OrderTaker
-from pitlamp_edge.sources.modbus_listener.listener import Listener
-from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
+from pitlamp_edge.sources.kinds import make_source
+from pitlamp_edge.sources.modbus.settings import BusSettings
+from pitlamp_edge.sources.settings import SourceSettings
+from pitlamp_edge.sources.source import Outlets, Source
 from pitlamp_edge.sources.timeline import Timeline
 from pitlamp_edge.spool import database, records
 from pitlamp_edge.spool.intake import Intake
@@ -41,19 +44,20 @@ class Agent:
 
         intake, key = Intake(), load_or_make_key(config.data_dir)
         self._writer = SpoolWriter(spool, intake, on_commit=self._wake_senders)
-        self._listeners: list[Listener] = []
+        self._sources: list[Source[Any]] = []
         self._archives: dict[str, ArchiveRecorder] = {}
         site, window = SiteConfiguration(config), Window()
         for source in site.sources:
             raw = None
-            if config.archive.enabled:
+            if config.archive.enabled and isinstance(source, BusSettings):
                 assert key.private_key is not None
                 folder = config.archive_folder(source)
                 self._archives[source.name] = ArchiveRecorder(
                     folder, key.private_key, config.archive, intake.put_head
                 )
                 raw = self._archives[source.name].backlog
-            self._listeners.append(Listener(source, Timeline(started), intake, raw, window))
+            outlets = Outlets(Timeline(started), intake, config.source_folder(source), raw, window)
+            self._sources.append(make_source(source, outlets))
 
         def centre_of(uplink: UplinkSettings) -> Centre:
             return Centre(uplink, key, EnrolmentFile(config.data_dir, uplink.name))
@@ -83,7 +87,7 @@ class Agent:
             threading.Event() for _ in range(4)
         )
         listening = self._start(
-            [partial(s.run, self._stop, reopen=not once) for s in self._listeners]
+            [partial(s.run, self._stop, reopen=not once) for s in self._sources]
         )
         archiving = self._start(
             [partial(each.run, sources_closed) for each in self._archives.values()]
@@ -113,9 +117,9 @@ class Agent:
         self._takers[0].acknowledged(answer.has_orders)
         self._relays[0].acknowledged(answer.is_watched)
 
-    def _reconfigure(self, sources: list[ListenerSettings]) -> None:
-        for listener, settings in zip(self._listeners, sources, strict=True):
-            listener.reconfigure(settings)
+    def _reconfigure(self, sources: list[SourceSettings]) -> None:
+        for source, settings in zip(self._sources, sources, strict=True):
+            source.reconfigure(settings)
 
     def _wake_senders(self) -> None:
         for sender in self._senders:

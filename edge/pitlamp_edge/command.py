@@ -15,7 +15,7 @@ from pitlamp_edge.captures import options
 from pitlamp_edge.captures.history import batches_of
 from pitlamp_edge.captures.opening import open_capture
 from pitlamp_edge.captures.summary import Summary
-from pitlamp_edge.config import choose_source, load_config
+from pitlamp_edge.config import choose_bus, load_config
 from pitlamp_edge.orders.configuration import SiteConfiguration
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.spool import database
@@ -49,16 +49,17 @@ def check(file: ConfigFile = _DEFAULT_FILE) -> None:
     if version := site.standing.running_version:
         print(f"assets are those of version {version} from the centre")
     for source in site.sources:
-        lines = source.possible_lines()
-        print(f"source {source.name}: {source.port}, {'detected' if lines[1:] else lines[0]}")
+        print(f"source {source.name}: {source.summary()}")
         for asset in source.assets:
             print(f"  unit {asset.unit}: {source.asset_name(asset.unit)}")
             for point in asset.profile.points if asset.profile else []:
+                place = point.node or point.table.point_name(point.address)
                 print(
-                    f"    {point.name}: {point.table.point_name(point.address)} {point.type}"
-                    f" x {point.scale} {point.unit}".rstrip()
+                    f"    {point.name}: {place} {point.type} x {point.scale} {point.unit}".rstrip()
                     + f", deadband {point.deadband}"
                 )
+    for each in config.writes:
+        print(f"may write {each.point} of {each.asset}: {each.min:f} to {each.max:f}")
     for uplink in config.uplinks:
         print(f"uplink {uplink.name}: {uplink.url}")
 
@@ -98,7 +99,7 @@ def batches(
         if config
         else [ListenerSettings(port="capture")]
     )
-    settings = choose_source(sources, source)
+    settings = choose_bus(sources, source)
     opened = open_capture(capture, options.hints_from(start, zone, date_order, baud))
     for payload in batches_of(opened, settings, Summary(capture, opened, shows_progress=True)):
         sys.stdout.buffer.write(len(payload).to_bytes(4) + payload)

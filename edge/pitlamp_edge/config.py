@@ -5,27 +5,31 @@ from pathlib import Path
 from typing import Annotated
 from urllib.parse import quote
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from pitlamp.documents import Section, Version1, refuse_repeats
 from pitlamp.errors import PitlampError
 from pitlamp.process.document_files import read_document
 from pitlamp.profiles.assets import SiteConfig
 from pitlamp_edge.archive.settings import ArchiveSettings
+from pitlamp_edge.commands.allow_list import AllowedWrite, find_target
 from pitlamp_edge.files import ConfiguredPath
-from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
+from pitlamp_edge.sources.kinds import AnySourceSettings
+from pitlamp_edge.sources.modbus.settings import BusSettings
+from pitlamp_edge.sources.settings import SourceSettings
 from pitlamp_edge.uplink.settings import UplinkSettings
 
 
 class EdgeConfig(Section):
     version: Version1
     data_dir: ConfiguredPath = Field(default=Path("pitlamp-edge"), validate_default=True)
-    sources: Annotated[list[ListenerSettings], Field(min_length=1)]
+    sources: Annotated[list[AnySourceSettings], Field(min_length=1)]
     archive: ArchiveSettings = ArchiveSettings()
     uplinks: list[UplinkSettings] = Field(default_factory=list)
     local_only: bool = False
+    writes: list[AllowedWrite] = Field(default_factory=list)
 
-    def sources_under(self, site: SiteConfig) -> list[ListenerSettings]:
+    def sources_under(self, site: SiteConfig) -> list[SourceSettings]:
         """With the centre's assets in place of this file's. ValueError if they do not fit."""
         names = [source.name for source in self.sources]
         for name, asset in site.equipment:
@@ -42,13 +46,16 @@ class EdgeConfig(Section):
             ]
         )
 
-    def archive_folder(self, source: ListenerSettings) -> Path:
-        return self.data_dir / "archive" / quote(source.name, safe=" ").replace(".", "%2E")[:200]
+    def archive_folder(self, source: SourceSettings) -> Path:
+        return self.data_dir / "archive" / _folder_name(source)
+
+    def source_folder(self, source: SourceSettings) -> Path:
+        return self.data_dir / "sources" / _folder_name(source)
 
     @field_validator("sources")
     @classmethod
-    def _sources_differ(cls, sources: list[ListenerSettings]) -> list[ListenerSettings]:
-        refuse_repeats("the port", [str(source.port) for source in sources])
+    def _sources_differ(cls, sources: list[SourceSettings]) -> list[SourceSettings]:
+        refuse_repeats("the port", [source.location for source in sources])
         if len({source.asset_prefix for source in sources}) < len(sources):
             raise ValueError(
                 "two sources would both name their unit 1 'unit-1'; "
@@ -63,14 +70,35 @@ class EdgeConfig(Section):
         refuse_repeats("the name", [uplink.name for uplink in uplinks])
         return uplinks
 
+    @field_validator("writes")
+    @classmethod
+    def _can_be_written(
+        cls, writes: list[AllowedWrite], info: ValidationInfo
+    ) -> list[AllowedWrite]:
+        refuse_repeats("the point", [f"{each.point} of {each.asset}" for each in writes])
+        for each in writes if "sources" in info.data else []:
+            find_target(info.data["sources"], each.asset, each.point)
+        return writes
+
+
+def _folder_name(source: SourceSettings) -> str:
+    return quote(source.name, safe=" ").replace(".", "%2E")[:200]
+
 
 def load_config(path: Path) -> EdgeConfig:
     return read_document(path, EdgeConfig)
 
 
-def choose_source(sources: Sequence[ListenerSettings], name: str | None) -> ListenerSettings:
+def buses_among(sources: Sequence[SourceSettings]) -> list[BusSettings]:
+    return [source for source in sources if isinstance(source, BusSettings)]
+
+
+def choose_bus(sources: Sequence[SourceSettings], name: str | None) -> BusSettings:
     """The one of that name, or else the only one."""
-    matching = [source for source in sources if name in (None, source.name)]
+    buses = buses_among(sources)
+    if not buses:
+        raise PitlampError("this edge has no Modbus source, so it has no frames")
+    matching = [bus for bus in buses if name in (None, bus.name)]
     if len(matching) != 1:
-        raise PitlampError(f"say which source with --source: {', '.join(s.name for s in sources)}")
+        raise PitlampError(f"say which source with --source: {', '.join(b.name for b in buses)}")
     return matching[0]

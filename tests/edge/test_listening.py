@@ -11,6 +11,7 @@ import pytest
 from pitlamp.model import Quality
 from pitlamp_edge.sources.modbus_listener.listener import Listener
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
+from pitlamp_edge.sources.source import Outlets
 from pitlamp_edge.sources.timeline import Timeline
 from pitlamp_edge.spool import database
 from pitlamp_edge.spool.intake import Intake
@@ -108,7 +109,9 @@ def test_a_second_agent_on_one_folder_is_refused(services, wire):
 @pytest.fixture
 def small_intake(wire):
     intake, stop = Intake(capacity=4), threading.Event()
-    listener = Listener(ListenerSettings(port=wire.link), Timeline(), intake)
+    listener = Listener(
+        ListenerSettings(port=wire.link), Outlets(Timeline(), intake, wire.link.parent)
+    )
     thread = threading.Thread(target=listener.run, args=(stop,))
     thread.start()
     yield intake

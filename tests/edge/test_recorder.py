@@ -9,7 +9,7 @@ from pitlamp.profiles.assets import Equipment
 from pitlamp.profiles.profile import Profile, shipped_profile
 from pitlamp.times import SECOND
 from pitlamp_edge.protocols.modbus.messages import Transaction
-from pitlamp_edge.sources.modbus_listener.recorder import Recorder
+from pitlamp_edge.sources.modbus.recorder import Recorder
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.sources.timeline import Timeline
 from tests.support.frames import answer, ask, framed, read, refuse

@@ -10,6 +10,8 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from pitlamp.documents import Integer, Section, Surroundings, Version1, refuse_repeats, to_yaml
 from pitlamp.health.rules import Rule
 from pitlamp.model import Name
+from pitlamp.profiles.point import Point
+from pitlamp.profiles.polling import RawRead
 from pitlamp.profiles.profile import Profile, shipped_names, shipped_profile
 
 
@@ -19,6 +21,7 @@ class Asset(Section):
     duty: Name | None = Field(None, description="What the machine does, such as Shearer.")
     profile: str | None = None
     overrides: dict[str, dict[str, Any]] = Field(default_factory=dict, description="By point name.")
+    reads: list[RawRead] = Field(default_factory=list, max_length=1000, description="For a poller.")
 
 
 class PlacedAsset(Asset):
@@ -39,11 +42,18 @@ class Equipment(Section):
     duty: str = ""
     profile_name: str = ""
     profile: Profile | None = None
+    reads: list[RawRead] = Field(default_factory=list)
+
+    @property
+    def points(self) -> list[Point]:
+        """With the flags of each."""
+        return self.profile.all_points if self.profile else []
 
     @property
     def as_logged(self) -> object:
         """All that bears on samples. Rules do not."""
-        return self.name, self.duty, self.profile_name, self.profile and self.profile.points
+        points = self.profile and self.profile.points
+        return self.name, self.duty, self.profile_name, points, self.reads
 
     @classmethod
     def of(cls, asset: Asset, find: Callable[[str], Profile]) -> Self:
@@ -55,6 +65,7 @@ class Equipment(Section):
             duty=asset.duty or "",
             profile_name=profile_name(asset.profile or ""),
             profile=find(asset.profile).with_overrides(asset.overrides) if asset.profile else None,
+            reads=asset.reads,
         )
 
 

@@ -1,11 +1,13 @@
 """One named value of a profile."""
 
+import builtins
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic_core import PydanticKnownError
 
 from pitlamp.documents import Integer, Number, Section
 from pitlamp.model import About, Name, Unit, is_reserved_name
@@ -16,9 +18,14 @@ from pitlamp.tables import Table
 Value: TypeAlias = Decimal | str | None
 """None is no reading. Decimal arithmetic keeps 3 times 0.1 at 0.3, and 64-bit integers exact."""
 
+NO_ADDRESS = -1
+"""Of a point that has a `node` instead."""
+
 Address = Annotated[Integer, Field(ge=0, le=0xFFFF)]
 Bit = Annotated[Integer, Field(ge=0, le=63)]
 Percentage = Annotated[str, Field(pattern=r"^\d{1,3}(\.\d{1,6})? ?%$")]
+
+_PLACE = {"table", "address", "node", "type", "order", "half"}
 
 
 class Flag(Section):
@@ -31,7 +38,14 @@ class Point(Section):
     description: Annotated[str, Field(max_length=2000)] = ""
 
     table: Table = Table.HOLDING
-    address: Address = Field(description="As on the wire, from zero: register 40005 is 4.")
+    node: Annotated[str, Field(min_length=1, max_length=4096)] | None = Field(
+        None, description="An OPC UA node, in place of an address."
+    )
+    address: Address = Field(
+        NO_ADDRESS,
+        validate_default=True,
+        description="As on the wire, from zero: register 40005 is 4.",
+    )
     type: RawType = RawType.UINT16
     order: ByteOrder = ByteOrder.ABCD
     half: Literal["high", "low"] | None = Field(None, description="For uint8 and int8.")
@@ -56,6 +70,7 @@ class Point(Section):
     designation: Name | None = None
 
     unit: Unit = ""
+    range: tuple[Number, Number] | None = Field(None, description="Its usual lowest and highest.")
     decimals: Annotated[Integer, Field(ge=0, le=15)] | None = None
     labels: dict[Integer, Name] = Field(default_factory=dict, max_length=1000)
     only_labelled: bool = Field(False, description="A value without a label is no reading.")
@@ -63,6 +78,7 @@ class Point(Section):
     fault: Literal["set", "clear"] | None = Field(None, description="For a single bit.")
     access: Literal["read", "write"] = "read"
 
+    poll: Literal["cyclic", "report"] = "cyclic"
     log: Literal["changes", "every_sample"] = "changes"
     deadband: Annotated[Number, Field(ge=0)] | Percentage = Decimal(0)
     heartbeat: Annotated[float, Field(gt=0, le=10**7)] | None = Field(None, description="Seconds.")
@@ -74,17 +90,31 @@ class Point(Section):
             raise ValueError("this name is reserved for points that need no profile")
         return name
 
+    @field_validator("address", mode="wrap")
+    @classmethod
+    def _given_unless_a_node_is(
+        cls, address: object, check: Callable[[object], int], info: ValidationInfo
+    ) -> int:
+        if address != NO_ADDRESS:
+            return check(address)
+        if not info.data.get("node"):
+            raise PydanticKnownError("missing")
+        return NO_ADDRESS
+
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
         kind, is_a_field = self.type, self.bit is not None
         highest_bit = max([(self.bit or 0) + self.width - 1, *self.flags])
         mistakes = {
+            "it has both an `address` and a `node`": self.node and self.address != NO_ADDRESS,
+            "`range` runs from low to high": self.range and self.range[0] >= self.range[1],
             f"a {self.table} is one bit, so its type can only be bool": (
                 self.table.holds_bits and kind not in (RawType.BOOL, RawType.UINT16)
             ),
-            "`half` goes with uint8 and int8, which need it": (kind.bits == 8) != bool(self.half),
-            "`length` goes with a string, which needs it": (kind is RawType.STRING)
-            != bool(self.length),
+            "`half` goes with uint8 and int8, which need it": not self.node
+            and (kind.bits == 8) != bool(self.half),
+            "`length` goes with a string, which needs it": not self.node
+            and (kind is RawType.STRING) != bool(self.length),
             "`bit` and `flags` need an integer type": (is_a_field or self.flags)
             and not kind.is_integer,
             "`width` needs `bit`": self.width > 1 and not is_a_field,
@@ -100,8 +130,13 @@ class Point(Section):
         return self
 
     @property
-    def addresses(self) -> range:
+    def addresses(self) -> builtins.range:
         return range(self.address, self.address + (self.length or self.type.registers))
+
+    @property
+    def on_the_wire(self) -> object:
+        """All that decides which bytes a value becomes, and where they go."""
+        return self.model_dump(include=_PLACE | {"bit", "width", "scale", "offset", "signal"})
 
     def about(self, position: int) -> About:
         return About(
@@ -119,7 +154,7 @@ class Point(Section):
     def flag_points(self) -> list["Point"]:
         """Each flag is a point of its own, 0 or 1, beside the word that holds it."""
         shared = self.model_dump(
-            include={"table", "address", "type", "order", "half", "board", "heartbeat"}
+            include=_PLACE | {"board", "heartbeat", "poll"}, exclude_defaults=True
         )
         flags = {
             bit: Flag(name=flag) if isinstance(flag, str) else flag
@@ -133,7 +168,9 @@ class Point(Section):
     def value_of(self, registers: Sequence[int]) -> Value:
         if self.type is RawType.STRING:
             return text_in(registers, self.order)
-        raw = self._raw(registers)
+        return self.scaled(self._raw(registers))
+
+    def scaled(self, raw: Decimal | None) -> Decimal | None:
         if raw is None or (self.only_labelled and int(raw) not in self.labels):
             return None
         value = self.signal.measure(raw) if self.signal else raw * self.scale + self.offset

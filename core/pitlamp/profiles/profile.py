@@ -14,6 +14,7 @@ from pitlamp.health.ratings import Bound, Part
 from pitlamp.health.rules import Rule
 from pitlamp.model import About, is_reserved_name
 from pitlamp.profiles.point import Point
+from pitlamp.profiles.polling import Quirks
 
 MOST_POINTS = 20_000
 MOST_RULES = 2000
@@ -23,6 +24,7 @@ class Profile(Section):
     version: Version1
     description: Annotated[str, Field(max_length=2000)] = ""
     points: Annotated[list[Point], Field(max_length=MOST_POINTS)]
+    quirks: Quirks = Quirks()
     rules: list[Rule] = Field(default_factory=list, max_length=MOST_RULES)
     envelope: list[Bound] = Field(default_factory=list, max_length=100)
     parts: list[Part] = Field(default_factory=list, max_length=100)

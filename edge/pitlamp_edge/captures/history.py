@@ -10,14 +10,14 @@ from pitlamp_edge.captures.capture import Capture, Clock
 from pitlamp_edge.captures.summary import Summary
 from pitlamp_edge.protocols.modbus.decoder import decode
 from pitlamp_edge.protocols.modbus.messages import Event, Noise
-from pitlamp_edge.sources.modbus_listener.sampling import Sampling
-from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
+from pitlamp_edge.sources.modbus.sampling import Sampling
+from pitlamp_edge.sources.modbus.settings import BusSettings
 from pitlamp_edge.sources.timeline import Timeline
 
 _SAMPLES_A_BATCH = 20_000
 
 
-def batches_of(capture: Capture, settings: ListenerSettings, summary: Summary) -> Iterator[bytes]:
+def batches_of(capture: Capture, settings: BusSettings, summary: Summary) -> Iterator[bytes]:
     if capture.clock is not Clock.DATED:
         reasons = "".join(f" ({note})" for note in capture.notes)
         raise PitlampError(f"this capture has no dates{reasons}: say when it began with --start")
@@ -37,7 +37,7 @@ def batches_of(capture: Capture, settings: ListenerSettings, summary: Summary) -
 class _Buses:
     """Each server or interface of a capture has units of its own."""
 
-    def __init__(self, settings: ListenerSettings) -> None:
+    def __init__(self, settings: BusSettings) -> None:
         self._settings = settings
         self._samplings: dict[str, Sampling] = {}
         self._bus = ""
@@ -63,7 +63,7 @@ class _Buses:
             s for each in self._samplings.values() for s in each.recorder.interrupted(self._now)
         ]
 
-    def _settings_for(self, bus: str) -> ListenerSettings:
+    def _settings_for(self, bus: str) -> BusSettings:
         if not self._samplings:
             return self._settings
         return self._settings.model_copy(

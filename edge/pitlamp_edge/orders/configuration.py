@@ -12,7 +12,7 @@ from pitlamp.orders import Configuration, Standing
 from pitlamp.process.private_files import write_private_file
 from pitlamp.profiles.assets import SiteConfig
 from pitlamp_edge.config import EdgeConfig
-from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
+from pitlamp_edge.sources.settings import SourceSettings
 
 log = logging.getLogger(__name__)
 
@@ -38,9 +38,7 @@ class SiteConfiguration:
                     "%s cannot be used, so the edge runs from its own file: %s", self._path, error
                 )
 
-    def offer(
-        self, offered: Configuration, apply: Callable[[list[ListenerSettings]], None]
-    ) -> None:
+    def offer(self, offered: Configuration, apply: Callable[[list[SourceSettings]], None]) -> None:
         """One that does not fit changes nothing, and its cause goes into `standing`."""
         try:
             if self._config.local_only:

@@ -10,8 +10,8 @@ from pitlamp_edge.captures.dating import Span
 from pitlamp_edge.protocols.links import Chunks
 from pitlamp_edge.protocols.modbus.decoder import Decoder
 from pitlamp_edge.protocols.modbus.messages import Event
-from pitlamp_edge.sources.modbus_listener.sampling import Sampling
-from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
+from pitlamp_edge.sources.modbus.sampling import Sampling
+from pitlamp_edge.sources.modbus.settings import BusSettings
 from pitlamp_edge.sources.timeline import Timeline
 
 _AFTERMATH: Microseconds = 2 * SECOND
@@ -21,7 +21,7 @@ _AFTERMATH: Microseconds = 2 * SECOND
 class _Stretch:
     """Traffic without a break."""
 
-    def __init__(self, settings: ListenerSettings, timeline: Timeline, start: Microseconds) -> None:
+    def __init__(self, settings: BusSettings, timeline: Timeline, start: Microseconds) -> None:
         self.start = self.last = start
         self._decoder = Decoder(round(settings.reply_timeout * SECOND))
         self._sampling = Sampling(settings, timeline)
@@ -41,7 +41,7 @@ class _Stretch:
 
 
 class DecodingAgain:
-    def __init__(self, settings: ListenerSettings, span: Span) -> None:
+    def __init__(self, settings: BusSettings, span: Span) -> None:
         self._settings = settings
         self._span = span
         self._timeline = Timeline()

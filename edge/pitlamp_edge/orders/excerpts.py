@@ -15,7 +15,7 @@ from pitlamp_edge.monitor.exchanges import exchange_of
 from pitlamp_edge.monitor.window import Heard
 from pitlamp_edge.protocols.modbus.decoder import Decoder
 from pitlamp_edge.protocols.modbus.messages import Event
-from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
+from pitlamp_edge.sources.modbus.settings import BusSettings
 
 _EACH_SIDE = MOST_ARCHIVED_EXCHANGES // 2
 _MARGIN = 10 * SECOND
@@ -23,7 +23,7 @@ _MARGIN = 10 * SECOND
 
 
 def read_excerpt(
-    config: EdgeConfig, sources: Sequence[ListenerSettings], task: ReadFrames, now: Microseconds
+    config: EdgeConfig, sources: Sequence[BusSettings], task: ReadFrames, now: Microseconds
 ) -> tuple[Excerpt, list[Exchange], bytes]:
     """The last is the pcap."""
     moment, reach = from_datetime(task.around), task.seconds * SECOND
@@ -54,13 +54,13 @@ def nearest(stream: Iterator[Heard], moment: Microseconds) -> tuple[list[Heard],
     return [*before, *after], total - len(before) - len(after)
 
 
-def _heard_in(archive: Capture, source: ListenerSettings, span: Span) -> Iterator[Heard]:
+def _heard_in(archive: Capture, source: BusSettings, span: Span) -> Iterator[Heard]:
     for event in _events_in(archive, source, Span(span.start - _MARGIN, span.end + _MARGIN)):
         if event.time is not None and span.start <= event.time <= span.end:
             yield Heard(source.name, event.time, event)
 
 
-def _events_in(archive: Capture, source: ListenerSettings, span: Span) -> Iterator[Event]:
+def _events_in(archive: Capture, source: BusSettings, span: Span) -> Iterator[Event]:
     decoder = Decoder(round(source.reply_timeout * SECOND))
     for batch in archive.batches:
         if inside := [

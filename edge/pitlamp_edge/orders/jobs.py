@@ -25,13 +25,13 @@ from pitlamp_edge.archive.recorder import ArchiveRecorder
 from pitlamp_edge.captures.capture import Hints
 from pitlamp_edge.captures.dating import ALL_TIME, Span
 from pitlamp_edge.clock import wall_time
-from pitlamp_edge.config import EdgeConfig, choose_source
+from pitlamp_edge.config import EdgeConfig, choose_bus
 from pitlamp_edge.discovery.findings import discovery_of
 from pitlamp_edge.discovery.survey import survey_of
 from pitlamp_edge.orders.decoding_again import DecodingAgain
 from pitlamp_edge.orders.excerpts import read_excerpt
 from pitlamp_edge.orders.raw_frames import RawFrameSender
-from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
+from pitlamp_edge.sources.modbus.settings import BusSettings
 from pitlamp_edge.uplink.centre import Centre, UplinkError
 
 _SAMPLES_A_PART = 10_000
@@ -52,7 +52,7 @@ class Jobs:
         self._archives = archives
         self._wait_until_delivered = wait_until_delivered
 
-    def run(self, job: Job, sources: Sequence[ListenerSettings]) -> None:
+    def run(self, job: Job, sources: Sequence[BusSettings]) -> None:
         """If the uplink fails half-way, the centre offers the job again."""
         try:
             if self._config.local_only or not self._config.archive.enabled:
@@ -62,12 +62,12 @@ class Jobs:
             if isinstance(job.task, ReadFrames):
                 outcome = self._read_frames(job.id, job.task, sources)
             elif isinstance(job.task, Discover):
-                outcome = self._discover(job.task, choose_source(sources, job.task.source))
+                outcome = self._discover(job.task, choose_bus(sources, job.task.source))
             elif isinstance(job.task, RawFrames):
-                source = choose_source(sources, job.task.source)
+                source = choose_bus(sources, job.task.source)
                 outcome = self._raw_frames(job.id, job.task, source)
             else:
-                source = choose_source(sources, job.task.source)
+                source = choose_bus(sources, job.task.source)
                 outcome = self._decode_again(job.id, job.task, source)
         except UplinkError:
             raise
@@ -75,7 +75,7 @@ class Jobs:
             outcome = Outcome(error=str(error)[:4000])
         self._centre.report_outcome(job.id, outcome)
 
-    def _discover(self, task: Discover, source: ListenerSettings) -> Outcome:
+    def _discover(self, task: Discover, source: BusSettings) -> Outcome:
         time.sleep(_SETTLING_SECONDS)
         span = Span(start=wall_time() - round(task.minutes * 60 * SECOND))
         survey = survey_of(str(self._config.archive_folder(source)), Hints(), span)
@@ -83,9 +83,9 @@ class Jobs:
         return Outcome(discovery=discovery_of(survey, in_use))
 
     def _read_frames(
-        self, job_id: int, task: ReadFrames, sources: Sequence[ListenerSettings]
+        self, job_id: int, task: ReadFrames, sources: Sequence[BusSettings]
     ) -> Outcome:
-        chosen = [choose_source(sources, task.source)] if task.source else sources
+        chosen = [choose_bus(sources, task.source)] if task.source else sources
         now = wall_time()
         time.sleep(_SETTLING_SECONDS)
         excerpt, exchanges, pcap = read_excerpt(self._config, chosen, task, now)
@@ -94,7 +94,7 @@ class Jobs:
             self._centre.send_job_part(job_id, number, part, "application/octet-stream")
         return Outcome(excerpt=excerpt)
 
-    def _raw_frames(self, job_id: int, task: RawFrames, source: ListenerSettings) -> Outcome:
+    def _raw_frames(self, job_id: int, task: RawFrames, source: BusSettings) -> Outcome:
         span = Span(max(from_datetime(task.start), 0), min(from_datetime(task.end), YEAR_3000 - 1))
         send_part = partial(
             self._centre.send_job_part, job_id, media_type="application/octet-stream"
@@ -106,7 +106,7 @@ class Jobs:
         self._wait_until_delivered()
         return Outcome(raw_segments=sent)
 
-    def _decode_again(self, job_id: int, task: DecodeAgain, source: ListenerSettings) -> Outcome:
+    def _decode_again(self, job_id: int, task: DecodeAgain, source: BusSettings) -> Outcome:
         # First for a new configuration to take hold, then for all before `now` to be on disk.
         time.sleep(_SETTLING_SECONDS)
         now = wall_time()

@@ -9,10 +9,10 @@ from random import Random
 from pitlamp.errors import PitlampError
 from pitlamp.orders import Outcome
 from pitlamp_edge.archive.recorder import ArchiveRecorder
-from pitlamp_edge.config import EdgeConfig
+from pitlamp_edge.config import EdgeConfig, buses_among
 from pitlamp_edge.orders.configuration import SiteConfiguration
 from pitlamp_edge.orders.jobs import Jobs
-from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
+from pitlamp_edge.sources.settings import SourceSettings
 from pitlamp_edge.spool.outbox import Outbox
 from pitlamp_edge.uplink.backoff import Backoff
 from pitlamp_edge.uplink.centre import Centre, UnreadableJob, UplinkError
@@ -30,7 +30,7 @@ class OrderTaker:
         centre: Centre,
         outbox: Outbox,
         site: SiteConfiguration,
-        apply: Callable[[list[ListenerSettings]], None],
+        apply: Callable[[list[SourceSettings]], None],
         archives: Mapping[str, ArchiveRecorder],
     ) -> None:
         self._centre = centre
@@ -69,7 +69,7 @@ class OrderTaker:
             elif isinstance(orders.job, UnreadableJob):
                 self._centre.report_outcome(orders.job.id, Outcome(error=_UNREADABLE))
             elif orders.job:
-                self._jobs.run(orders.job, self._site.sources)
+                self._jobs.run(orders.job, buses_among(self._site.sources))
             else:
                 return
 

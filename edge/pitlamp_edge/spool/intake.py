@@ -1,6 +1,7 @@
 """The queue between the sources and the disk."""
 
 import threading
+from collections.abc import Callable
 
 from pitlamp.batch import ArchiveHead
 from pitlamp.model import Sample
@@ -16,14 +17,23 @@ class Intake:
         self._samples: list[Sample] = []
         self._heads: list[ArchiveHead] = []
         self._lock = threading.Lock()
+        self._observers: list[Callable[[list[Sample]], None]] = []
+
+    def observe(self, observer: Callable[[list[Sample]], None]) -> None:
+        """It is called in the sources' threads, so it must not wait either."""
+        self._observers.append(observer)
 
     @property
     def is_full(self) -> bool:
         return len(self._samples) >= self._capacity
 
     def put(self, samples: list[Sample]) -> None:
+        if not samples:
+            return
         with self._lock:
             self._samples += samples
+        for observer in self._observers:
+            observer(samples)
 
     def oldest(self, most: int) -> list[Sample]:
         with self._lock:

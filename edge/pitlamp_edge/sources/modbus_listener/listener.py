@@ -5,18 +5,15 @@ import threading
 from contextlib import closing
 
 from pitlamp.times import SECOND, Microseconds
-from pitlamp_edge.archive.backlog import Backlog
 from pitlamp_edge.clock import wall_time
 from pitlamp_edge.diagnosis.findings import in_words
-from pitlamp_edge.monitor.window import Window
 from pitlamp_edge.ports.opening import open_port
 from pitlamp_edge.ports.port import Port, PortError
 from pitlamp_edge.protocols.modbus.decoder import Decoder
 from pitlamp_edge.protocols.modbus.messages import Event
-from pitlamp_edge.sources.modbus_listener.sampling import Sampling
+from pitlamp_edge.sources.modbus.sampling import Sampling
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
-from pitlamp_edge.sources.timeline import Timeline
-from pitlamp_edge.spool.intake import Intake
+from pitlamp_edge.sources.source import Outlets, Source
 
 log = logging.getLogger(__name__)
 
@@ -24,31 +21,19 @@ _READ_SECONDS = 0.1
 _REOPEN_SECONDS = 0.25
 
 
-class Listener:
-    def __init__(
-        self,
-        settings: ListenerSettings,
-        timeline: Timeline,
-        intake: Intake,
-        raw: Backlog | None = None,
-        window: Window | None = None,
-    ) -> None:
+class Listener(Source[ListenerSettings]):
+    def __init__(self, settings: ListenerSettings, outlets: Outlets) -> None:
+        super().__init__(settings, outlets)
         self._settings = settings
-        self._wanted = settings
-        self._intake = intake
-        self._raw = raw
-        self._window = window
+        self._intake, self._raw, self._window = outlets.intake, outlets.raw, outlets.window
         self._decoder = Decoder(round(settings.reply_timeout * SECOND))
-        self._sampling = Sampling(settings, timeline)
+        self._sampling = Sampling(settings, outlets.timeline)
         self._has_opened = False
         self._last_trouble = ""
 
-    def reconfigure(self, settings: ListenerSettings) -> None:
-        """From any thread. It takes hold between two reads; port and decoder do not notice."""
-        self._wanted = settings
-
     def run(self, stop: threading.Event, *, reopen: bool = True) -> None:
         while not stop.is_set():
+            self._must_restart.clear()
             try:
                 with closing(open_port(self._settings)) as port:
                     self._listen(port, stop)
@@ -65,7 +50,7 @@ class Listener:
         self._sampling.health.restart()
         self._record([], port)
         try:
-            while not stop.is_set():
+            while not (stop.is_set() or self._must_restart.is_set()):
                 chunks = port.read(_READ_SECONDS)
                 if self._raw:
                     self._raw.put(chunks)
@@ -81,8 +66,8 @@ class Listener:
         now: Microseconds = port.now()
         if self._window:
             self._window.put(self._settings.name, events, now)
-        if self._wanted is not self._settings:
-            self._settings = self._wanted
+        if self.wanted is not self._settings:
+            self._settings = self.wanted
             self._intake.put(self._sampling.reconfigure(self._settings, now))
         if self._intake.is_full:
             # Drop whole transactions, before the change log sees them, and say so in the data.

@@ -5,22 +5,22 @@ from collections.abc import Iterable
 from pitlamp.model import Sample
 from pitlamp.times import SECOND, Microseconds
 from pitlamp_edge.protocols.modbus.messages import Event, Transaction
-from pitlamp_edge.sources.modbus_listener.bus_health import BusHealth
-from pitlamp_edge.sources.modbus_listener.recorder import Recorder
-from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
+from pitlamp_edge.sources.modbus.bus_health import BusHealth
+from pitlamp_edge.sources.modbus.recorder import Recorder
+from pitlamp_edge.sources.modbus.settings import BusSettings
 from pitlamp_edge.sources.timeline import Timeline
 
 
 class Sampling:
     """The same for a live port and for a capture that is imported."""
 
-    def __init__(self, settings: ListenerSettings, timeline: Timeline) -> None:
+    def __init__(self, settings: BusSettings, timeline: Timeline) -> None:
         self.recorder = Recorder(settings, timeline)
         self.health = BusHealth(settings, timeline)
         self._stale_after = round(settings.stale_after * SECOND)
         self._last_time: Microseconds | None = None
 
-    def reconfigure(self, settings: ListenerSettings, now: Microseconds) -> list[Sample]:
+    def reconfigure(self, settings: BusSettings, now: Microseconds) -> list[Sample]:
         self.health.reconfigure(settings)
         return self.recorder.reconfigure(settings, now)
 

@@ -2,17 +2,13 @@
 
 from dataclasses import dataclass, field
 
-from pitlamp.model import ONLINE, About, Quality, Sample
+from pitlamp.model import Sample
 from pitlamp.times import SECOND, Microseconds
 from pitlamp_edge.protocols.modbus.messages import Request, Span, Status, Transaction
-from pitlamp_edge.sources.modbus_listener.changes import ChangeLog
-from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
+from pitlamp_edge.sources.modbus.changes import ChangeLog
+from pitlamp_edge.sources.modbus.settings import BusSettings
+from pitlamp_edge.sources.presence import Presence, State
 from pitlamp_edge.sources.timeline import Timeline
-
-_State = tuple[int, Quality]
-_ANSWERING: _State = (1, Quality.GOOD)
-_SILENT: _State = (0, Quality.GOOD)
-_UNKNOWN: _State = (0, Quality.STALE)
 
 # A gateway's way to say that the unit behind it did not answer.
 _GATEWAY_EXCEPTIONS = (10, 11)
@@ -29,40 +25,39 @@ class _Unit:
 
 
 class Recorder:
-    def __init__(self, settings: ListenerSettings, timeline: Timeline) -> None:
+    def __init__(self, settings: BusSettings, timeline: Timeline) -> None:
         self._settings = settings
         self._timeline = timeline
         self._units: dict[int, _Unit] = {}
-        self._abouts: dict[str, About] = {}
-        """Those that are still to be sent."""
-        self._states: dict[str, _State] = {}
+        self._presence = Presence(timeline)
 
     def listening(self, now: Microseconds) -> list[Sample]:
-        return self._set_state(self._settings.name, _ANSWERING, now)
+        return self._presence.set(self._settings.name, State.ANSWERING, now)
 
     def port_lost(self, now: Microseconds) -> list[Sample]:
-        return self._set_state(self._settings.name, _SILENT, now) + self._forget_units(now)
+        return self._presence.set(self._settings.name, State.SILENT, now) + self._forget_units(now)
 
     def interrupted(self, now: Microseconds) -> list[Sample]:
         """The port may be well, but nothing is being recorded."""
-        return self._set_state(self._settings.name, _UNKNOWN, now) + self._forget_units(now)
+        return self._presence.set(self._settings.name, State.UNKNOWN, now) + self._forget_units(now)
 
-    def reconfigure(self, settings: ListenerSettings, now: Microseconds) -> list[Sample]:
+    def reconfigure(self, settings: BusSettings, now: Microseconds) -> list[Sample]:
         """Units whose description has changed start afresh. The others do not notice."""
         old, self._settings, samples = self._settings, settings, []
         changed = [n for n in self._units if old.asset(n).as_logged != settings.asset(n).as_logged]
         for address in changed:
             unit = self._units.pop(address)
             samples += unit.values.end(self._timeline.stamp(now))
-            samples += self._set_state(unit.name, _UNKNOWN, now)
-            self._abouts.pop(unit.name, None)
+            samples += self._presence.set(unit.name, State.UNKNOWN, now)
         return samples
 
     def tick(self, now: Microseconds) -> list[Sample]:
         """Nothing is known of a unit that the master has stopped asking."""
         asked_before = now - self._settings.stale_after * SECOND
         quiet = [unit for unit in self._units.values() if unit.last_asked < asked_before]
-        return [sample for unit in quiet for sample in self._set_state(unit.name, _UNKNOWN, now)]
+        return [
+            sample for unit in quiet for sample in self._presence.set(unit.name, State.UNKNOWN, now)
+        ]
 
     def record(self, transaction: Transaction, now: Microseconds) -> list[Sample]:
         if transaction.status is Status.BROADCAST:
@@ -75,11 +70,11 @@ class Recorder:
         if transaction.status is Status.NO_RESPONSE or transaction.exception in _GATEWAY_EXCEPTIONS:
             unit.misses += 1
             if unit.misses >= self._settings.offline_after:
-                return self._set_state(unit.name, _SILENT, time)
+                return self._presence.set(unit.name, State.SILENT, time)
             return self._failed(unit, transaction.request, time)
 
         unit.misses = 0
-        samples = self._set_state(unit.name, _ANSWERING, time)
+        samples = self._presence.set(unit.name, State.ANSWERING, time)
         if transaction.status is Status.OK:
             return samples + self._succeeded(unit, transaction, time)
         return samples + self._failed(unit, transaction.request, time)
@@ -108,28 +103,12 @@ class Recorder:
             name = self._settings.asset_name(address)
             asset = self._settings.asset(address)
             self._units[address] = _Unit(name, ChangeLog(name, asset.profile))
-            self._abouts[name] = About(
-                source=self._settings.name, duty=asset.duty, equipment=asset.profile_name
-            )
+            self._presence.describe(name, self._settings.asset_about(address))
         return self._units[address]
 
     def _forget_units(self, now: Microseconds) -> list[Sample]:
         samples = []
         for unit in self._units.values():
             unit.misses = 0
-            samples += self._set_state(unit.name, _UNKNOWN, now)
+            samples += self._presence.set(unit.name, State.UNKNOWN, now)
         return samples
-
-    def _set_state(self, asset: str, state: _State, time: Microseconds) -> list[Sample]:
-        if self._states.get(asset, _UNKNOWN) == state:
-            return []
-        self._states[asset] = state
-        return [
-            Sample(
-                asset,
-                ONLINE,
-                self._timeline.stamp(time),
-                *state,
-                about=self._abouts.pop(asset, None),
-            )
-        ]

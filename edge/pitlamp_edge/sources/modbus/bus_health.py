@@ -8,7 +8,7 @@ from pitlamp_edge.diagnosis.findings import Finding, Kind, findings_of
 from pitlamp_edge.diagnosis.statistics import BusStatistics, UnitStatistics
 from pitlamp_edge.diagnosis.writes import WriteLog
 from pitlamp_edge.protocols.modbus.messages import Event, Status, Transaction
-from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
+from pitlamp_edge.sources.modbus.settings import BusSettings
 from pitlamp_edge.sources.timeline import Timeline
 
 _Figure = tuple[str, float, str]
@@ -17,7 +17,7 @@ _Figure = tuple[str, float, str]
 class BusHealth:
     """Each figure is for the period just ended, and is logged if it differs from the last."""
 
-    def __init__(self, settings: ListenerSettings, timeline: Timeline) -> None:
+    def __init__(self, settings: BusSettings, timeline: Timeline) -> None:
         self._settings = settings
         self._timeline = timeline
         self._period = round(settings.diagnose_every * SECOND)
@@ -42,7 +42,7 @@ class BusHealth:
         )
         return [Sample(asset, WRITE_PREFIX + write.point, time, write.value) for write in confirmed]
 
-    def reconfigure(self, settings: ListenerSettings) -> None:
+    def reconfigure(self, settings: BusSettings) -> None:
         self._settings = settings
 
     def restart(self) -> None:

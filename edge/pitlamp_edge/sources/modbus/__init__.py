@@ -1,0 +1,1 @@
+"""What every Modbus source shares: transactions in, samples out."""

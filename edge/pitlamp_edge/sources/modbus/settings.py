@@ -1,0 +1,25 @@
+"""A Modbus bus, as the edge's file describes it."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from pitlamp_edge.ports.settings import PortSettings
+from pitlamp_edge.sources.settings import SourceSettings
+
+
+class BusSettings(SourceSettings, PortSettings):
+    """A source with these has a raw archive, and can be watched in the bus view."""
+
+    reply_timeout: Annotated[float, Field(gt=0, le=600)] = 5
+    offline_after: Annotated[int, Field(ge=1)] = 3
+    stale_after: Annotated[float, Field(gt=0, le=7 * 86400)] = 60
+    diagnose_every: Annotated[float, Field(ge=1, le=86400)] = 60
+
+    @property
+    def location(self) -> str:
+        return self.port
+
+    def summary(self) -> str:
+        lines = self.possible_lines()
+        return f"{self.port}, {'detected' if lines[1:] else lines[0]}"
