@@ -6,11 +6,18 @@ from pathlib import Path
 from uuid import UUID, uuid4
 
 from pitlamp.batch import ClockReading
-from pitlamp.times import Microseconds
+from pitlamp.times import SECOND, Microseconds
+
+_YEAR_2025 = 1_735_689_600 * SECOND
 
 
 def wall_time() -> Microseconds:
     return max(0, time.time_ns() // 1000)
+
+
+def is_set(time: Microseconds) -> bool:
+    """False for a clock that has woken in 1970, or at its maker's date."""
+    return time >= _YEAR_2025
 
 
 def read_clocks() -> ClockReading:

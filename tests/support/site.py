@@ -1,11 +1,11 @@
 """A centre and its edges as real processes."""
 
 import itertools
-import socket
 
 import httpx2
 import yaml
 
+from tests.support.ports import reserved_port
 from tests.support.processes import Service, pitlamp
 
 
@@ -41,12 +41,7 @@ class RunningCentre:
     def __init__(self, services, env):
         self.env = env
         self._services = services
-        # Bound without listening: no other test can take the port, even while the server is down.
-        self._reservation = socket.socket()
-        self._reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        self._reservation.bind(("127.0.0.1", 0))
-        port = self._reservation.getsockname()[1]
-
+        self._reservation, port = reserved_port()
         self.url = f"http://127.0.0.1:{port}"
         self.server = services.start("serve", "--port", port, env=env)
         self.worker = services.start("worker", env=env)

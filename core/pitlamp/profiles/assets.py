@@ -11,7 +11,7 @@ from pitlamp.documents import Integer, Section, Surroundings, Version1, refuse_r
 from pitlamp.health.rules import Rule
 from pitlamp.model import Name
 from pitlamp.profiles.point import Point
-from pitlamp.profiles.polling import RawRead
+from pitlamp.profiles.polling import Quirks, RawRead
 from pitlamp.profiles.profile import Profile, shipped_names, shipped_profile
 
 
@@ -48,6 +48,10 @@ class Equipment(Section):
     def points(self) -> list[Point]:
         """With the flags of each."""
         return self.profile.all_points if self.profile else []
+
+    @property
+    def quirks(self) -> Quirks:
+        return self.profile.quirks if self.profile else Quirks()
 
     @property
     def as_logged(self) -> object:

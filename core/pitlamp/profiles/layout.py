@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pitlamp.profiles.point import Point
+from pitlamp.profiles.polling import RawRead
 from pitlamp.tables import Table
 
 
@@ -12,7 +13,13 @@ class Layout(NamedTuple):
     unmapped: list[tuple[str, int]]
 
 
-def lay_out(points: Sequence[Point], table: Table, first: int, count: int) -> Layout:
+def lay_out(
+    points: Sequence[Point],
+    table: Table,
+    first: int,
+    count: int,
+    raw: Sequence[RawRead] | None = None,
+) -> Layout:
     addresses = range(first, min(first + count, 0x10000))
     # A value that spans registers comes from one frame; a lone half is logged raw.
     inside = [
@@ -21,6 +28,9 @@ def lay_out(points: Sequence[Point], table: Table, first: int, count: int) -> La
         if point.table is table and all(address in addresses for address in point.addresses)
     ]
     covered = {address for point in inside for address in point.addresses}
+    if raw is not None:
+        asked_for = [read.addresses for read in raw if read.table is table]
+        covered |= {a for a in addresses if not any(a in each for each in asked_for)}
     return Layout(
         [(p, slice(p.addresses.start - first, p.addresses.stop - first)) for p in inside],
         [(table.point_name(a), a - first) for a in addresses if a not in covered],

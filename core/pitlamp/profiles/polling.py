@@ -29,6 +29,10 @@ class RawRead(Section):
     address: Address = 0
     count: Annotated[Integer, Field(ge=1, le=0x10000)]
 
+    @property
+    def addresses(self) -> range:
+        return range(self.address, self.address + self.count)
+
     @model_validator(mode="after")
     def _fits(self) -> Self:
         if self.address + self.count > 0x10000:

@@ -13,30 +13,38 @@ from pitlamp_edge.protocols.links import Chunks, Framing, Link
 _CONNECT_SECONDS = 5
 
 
+def connect(port: str) -> socket.socket:
+    """Gives a socket that never blocks."""
+    address = NETWORK_PORT.fullmatch(port)
+    assert address is not None
+    try:
+        host_and_port = address["host"].strip("[]"), int(address["number"])
+        connection = socket.create_connection(host_and_port, _CONNECT_SECONDS)
+    except (OSError, UnicodeError) as error:
+        raise PortError(getattr(error, "strerror", None) or str(error)) from None
+
+    # A peer that has lost power says nothing, and looks like a quiet bus until it is probed.
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for option, value in (
+        (socket.TCP_KEEPIDLE, 10),
+        (socket.TCP_KEEPINTVL, 5),
+        (socket.TCP_KEEPCNT, 3),
+        (socket.TCP_NODELAY, 1),
+    ):
+        connection.setsockopt(socket.IPPROTO_TCP, option, value)
+    connection.setblocking(False)
+    return connection
+
+
 class DeviceServer(Port):
     """A serial device server that passes on the line's bytes as they are."""
 
     def __init__(self, settings: PortSettings) -> None:
-        address = NETWORK_PORT.fullmatch(settings.port)
-        assert address is not None
         self._link = Link(Framing(settings.framing))
         lines = settings.possible_lines()
         if "baud" in settings.model_fields_set and settings.baud != "auto":
             self.bytes_a_second = lines[0].bytes_a_second
-        try:
-            host_and_port = address["host"].strip("[]"), int(address["number"])
-            self._socket = socket.create_connection(host_and_port, _CONNECT_SECONDS)
-        except (OSError, UnicodeError) as error:
-            raise PortError(getattr(error, "strerror", None) or str(error)) from None
-
-        # A peer that has lost power says nothing, and looks like a quiet bus until it is probed.
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        for option, value in (
-            (socket.TCP_KEEPIDLE, 10),
-            (socket.TCP_KEEPINTVL, 5),
-            (socket.TCP_KEEPCNT, 3),
-        ):
-            self._socket.setsockopt(socket.IPPROTO_TCP, option, value)
+        self._socket = connect(settings.port)
 
     def close(self) -> None:
         self._socket.close()

@@ -35,6 +35,9 @@ _READS = (1, 2, 3, 4, 23)
 _ANSWERED_BY_A_COPY = (5, 6, 8, 21, 22)
 _BITS_OF = [tuple(byte >> bit & 1 for bit in range(8)) for byte in range(256)]
 
+GATEWAY_EXCEPTIONS = (10, 11)
+"""A gateway's way to say that the unit behind it did not answer."""
+
 Unpacker = Callable[[bytes, int], tuple[int, ...]]
 """Gives the values that start at a place in a frame."""
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-from pitlamp.model import BUS_PREFIX, WRITE_PREFIX, About, Sample
+from pitlamp.model import WRITE_PREFIX, Sample
 from pitlamp.times import SECOND, Microseconds
 from pitlamp_edge.diagnosis.findings import Finding, Kind, findings_of
 from pitlamp_edge.diagnosis.statistics import BusStatistics, UnitStatistics
 from pitlamp_edge.diagnosis.writes import WriteLog
 from pitlamp_edge.protocols.modbus.messages import Event, Status, Transaction
+from pitlamp_edge.sources.figures import Figure, FigureLog
 from pitlamp_edge.sources.modbus.settings import BusSettings
 from pitlamp_edge.sources.timeline import Timeline
 
@@ -17,14 +18,16 @@ _Figure = tuple[str, float, str]
 class BusHealth:
     """Each figure is for the period just ended, and is logged if it differs from the last."""
 
-    def __init__(self, settings: BusSettings, timeline: Timeline) -> None:
+    def __init__(
+        self, settings: BusSettings, timeline: Timeline, figures: FigureLog | None = None
+    ) -> None:
         self._settings = settings
         self._timeline = timeline
         self._period = round(settings.diagnose_every * SECOND)
         self._statistics = BusStatistics()
         self._writes = WriteLog()
         self._began: Microseconds | None = None
-        self._logged: dict[tuple[str, str], float] = {}
+        self._figures = figures or FigureLog(timeline)
         self._standing: set[tuple[Kind, int | None]] = set()
         self.new_findings: list[Finding] = []
         """Those of the last period that the one before it did not have."""
@@ -66,26 +69,9 @@ class BusHealth:
             if number or unit.ok:  # a broadcast is no asset
                 figures[self._settings.asset_name(number)] = self._of_a_unit(number, unit)
 
-        time = self._timeline.stamp(now)
-        samples = [
-            Sample(
-                asset,
-                BUS_PREFIX + name,
-                time,
-                value,
-                about=self._first_about(asset, name, unit_name),
-            )
-            for asset, of_asset in figures.items()
-            for name, value, unit_name in of_asset
-            if self._logged.get((asset, BUS_PREFIX + name)) != value
-        ]
-        self._logged |= {(sample.asset, sample.point): sample.value or 0 for sample in samples}
         self._statistics, self._began = BusStatistics(), now
-        return samples
-
-    def _first_about(self, asset: str, figure: str, unit: str) -> About | None:
-        return (
-            About(unit=unit) if unit and (asset, BUS_PREFIX + figure) not in self._logged else None
+        return self._figures.changes(
+            (Figure(asset, *each) for asset, of_asset in figures.items() for each in of_asset), now
         )
 
     def _of_the_bus(

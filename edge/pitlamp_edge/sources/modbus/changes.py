@@ -1,6 +1,6 @@
 """Turns blocks of registers into samples, for the values that are worth logging."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache, partial
@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 from pitlamp.model import About, Quality, Sample
 from pitlamp.profiles.layout import lay_out
 from pitlamp.profiles.point import Point, Value
+from pitlamp.profiles.polling import RawRead
 from pitlamp.profiles.profile import Profile
 from pitlamp.tables import Table
 from pitlamp.times import SECOND, Microseconds
@@ -25,14 +26,17 @@ class _Logged:
 class ChangeLog:
     """One asset's last logged values."""
 
-    def __init__(self, asset: str, profile: Profile | None) -> None:
+    def __init__(
+        self, asset: str, profile: Profile | None, raw: Sequence[RawRead] | None = None
+    ) -> None:
+        """Of the unmapped addresses, it logs those in `raw` or, without that, all."""
         self._asset = asset
         self._points = profile.all_points if profile else []
         self._abouts = profile.abouts if profile else {}
         self._boards = {point.board for point in self._points if point.board}
         # Boards first: whether one is online decides what its inputs in the same reply are worth.
         boards_first = sorted(self._points, key=lambda point: point.name not in self._boards)
-        self._layout = lru_cache(maxsize=256)(partial(lay_out, boards_first))
+        self._layout = lru_cache(maxsize=1024)(partial(lay_out, boards_first, raw=raw))
         self._unmapped: dict[str, int | None] = {}
         self._logged: dict[str, _Logged] = {}
 
@@ -63,6 +67,11 @@ class ChangeLog:
                 self._unmapped[name] = None
                 samples.append(Sample(self._asset, name, time, None, Quality.BAD))
         return samples
+
+    def refused(self, table: Table, first: int, count: int, time: Microseconds) -> list[Sample]:
+        """The same, and points that were never logged are shown to have no reading."""
+        mapped = (point for point, _ in self._layout(table, first, count).mapped)
+        return self._lose(mapped, time) + self.unreadable(table, first, count, time)
 
     def end(self, time: Microseconds) -> list[Sample]:
         """This log is being replaced, so none of its values holds any longer."""

@@ -4,14 +4,11 @@ from dataclasses import dataclass, field
 
 from pitlamp.model import Sample
 from pitlamp.times import SECOND, Microseconds
-from pitlamp_edge.protocols.modbus.messages import Request, Span, Status, Transaction
+from pitlamp_edge.protocols.modbus.messages import GATEWAY_EXCEPTIONS, Span, Status, Transaction
 from pitlamp_edge.sources.modbus.changes import ChangeLog
 from pitlamp_edge.sources.modbus.settings import BusSettings
 from pitlamp_edge.sources.presence import Presence, State
 from pitlamp_edge.sources.timeline import Timeline
-
-# A gateway's way to say that the unit behind it did not answer.
-_GATEWAY_EXCEPTIONS = (10, 11)
 
 
 @dataclass
@@ -20,7 +17,7 @@ class _Unit:
     values: ChangeLog
     last_asked: Microseconds = 0
     misses: int = 0
-    failures: dict[Span | None, int] = field(default_factory=dict)
+    failures: dict[Span, int] = field(default_factory=dict)
     """For each read that has once succeeded: how often in a row it has failed since."""
 
 
@@ -63,46 +60,52 @@ class Recorder:
         if transaction.status is Status.BROADCAST:
             return []  # nobody confirms it, so no unit is known to hold its values
 
-        time = transaction.reply_time or transaction.time or now
-        unit = self._unit(transaction.request.unit)
-        unit.last_asked = time
+        request, time = transaction.request, transaction.reply_time or transaction.time or now
+        read = request.span if request.unpack else None
+        if transaction.status is Status.NO_RESPONSE or transaction.exception in GATEWAY_EXCEPTIONS:
+            return self.missed(request.unit, read, time)
 
-        if transaction.status is Status.NO_RESPONSE or transaction.exception in _GATEWAY_EXCEPTIONS:
-            unit.misses += 1
-            if unit.misses >= self._settings.offline_after:
-                return self._presence.set(unit.name, State.SILENT, time)
-            return self._failed(unit, transaction.request, time)
-
-        unit.misses = 0
-        samples = self._presence.set(unit.name, State.ANSWERING, time)
-        if transaction.status is Status.OK:
-            return samples + self._succeeded(unit, transaction, time)
-        return samples + self._failed(unit, transaction.request, time)
-
-    def _succeeded(self, unit: _Unit, transaction: Transaction, time: Microseconds) -> list[Sample]:
-        if transaction.request.unpack:
-            unit.failures[transaction.request.span] = 0
-        samples = []
-        for block in (transaction.request.written, transaction.read):  # function 23 writes first
+        unit, samples = self._unit(request.unit), self.answered(request.unit, time)
+        if transaction.status is not Status.OK:
+            return samples + self._failed(unit, read, time)
+        if read:
+            unit.failures[read] = 0
+        for block in (request.written, transaction.read):  # function 23 writes first
             if block:
                 samples += unit.values.changes(block, self._timeline.stamp(time))
         return samples
 
-    def _failed(self, unit: _Unit, request: Request, time: Microseconds) -> list[Sample]:
+    def answered(self, address: int, time: Microseconds) -> list[Sample]:
+        unit = self._unit(address)
+        unit.last_asked, unit.misses = time, 0
+        return self._presence.set(unit.name, State.ANSWERING, time)
+
+    def missed(self, address: int, read: Span | None, time: Microseconds) -> list[Sample]:
+        unit = self._unit(address)
+        unit.last_asked, unit.misses = time, unit.misses + 1
+        if unit.misses >= self._settings.offline_after:
+            return self._presence.set(unit.name, State.SILENT, time)
+        return self._failed(unit, read, time)
+
+    def refused(self, address: int, read: Span, time: Microseconds) -> list[Sample]:
+        """The unit says that it has no such addresses, though its profile does."""
+        return self._unit(address).values.refused(*read, self._timeline.stamp(time))
+
+    def _failed(self, unit: _Unit, read: Span | None, time: Microseconds) -> list[Sample]:
         """A unit can stay online while one of its blocks fails. Those values must not hold."""
-        if not (request.unpack and request.span and request.span in unit.failures):
+        if read is None or read not in unit.failures:
             return []
-        unit.failures[request.span] += 1
-        if unit.failures[request.span] < self._settings.offline_after:
+        unit.failures[read] += 1
+        if unit.failures[read] < self._settings.offline_after:
             return []
-        stamp = self._timeline.stamp(time)
-        return unit.values.unreadable(*request.span, stamp)
+        return unit.values.unreadable(*read, self._timeline.stamp(time))
 
     def _unit(self, address: int) -> _Unit:
         if address not in self._units:
             name = self._settings.asset_name(address)
             asset = self._settings.asset(address)
-            self._units[address] = _Unit(name, ChangeLog(name, asset.profile))
+            values = ChangeLog(name, asset.profile, self._settings.raw_reads(address))
+            self._units[address] = _Unit(name, values)
             self._presence.describe(name, self._settings.asset_about(address))
         return self._units[address]
 

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from pitlamp.profiles.polling import RawRead
 from pitlamp_edge.ports.settings import PortSettings
 from pitlamp_edge.sources.settings import SourceSettings
 
@@ -19,6 +20,10 @@ class BusSettings(SourceSettings, PortSettings):
     @property
     def location(self) -> str:
         return self.port
+
+    def raw_reads(self, unit: int) -> list[RawRead] | None:
+        """The unmapped addresses that are logged; None for all that are heard."""
+        return None
 
     def summary(self) -> str:
         lines = self.possible_lines()

@@ -1,0 +1,1 @@
+"""Polls a Modbus line or server that has no other master."""
