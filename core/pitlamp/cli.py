@@ -34,6 +34,9 @@ _SUBCOMMANDS = {
     "map": _Subcommand(
         "pitlamp_edge.commissioning.map_command", "edge", "Make a profile of a vendor's spreadsheet"
     ),
+    "stations": _Subcommand(
+        "pitlamp_edge.commissioning.stations_command", "edge", "Import stations, and time a round"
+    ),
     "rules": _Subcommand(
         "pitlamp_services.health.rules_command", "central", "Test health rules, and backtest drafts"
     ),
@@ -41,9 +44,7 @@ _SUBCOMMANDS = {
         "pitlamp.process.life_command", "", "Forecast remaining life from a table of wear"
     ),
     "edge": _Subcommand("pitlamp_edge.command", "edge", "Run and inspect a site's agent"),
-    "simulate": _Subcommand(
-        "pitlamp_edge.simulators.command", "edge", "Put bus traffic on a pseudo-terminal"
-    ),
+    "simulate": _Subcommand("pitlamp_edge.simulators.command", "edge", "Run simulated equipment"),
     "serve": _Subcommand("pitlamp_services.web.command", "central", "Run the API and the portal"),
     "worker": _Subcommand("pitlamp_services.ingest.command", "central", "Run an ingestion worker"),
     "admin": _Subcommand("pitlamp_services.admin", "central", "Operate the centre"),

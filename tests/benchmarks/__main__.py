@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.benchmarks import archive, decoding, discovery, health, life, portal, trends
+from tests.benchmarks import archive, decoding, discovery, health, life, polling, portal, trends
 
 BENCHMARKS = {
     "decoding": decoding,
@@ -12,6 +12,7 @@ BENCHMARKS = {
     "discovery": discovery,
     "health": health,
     "life": life,
+    "polling": polling,
     "portal": portal,
     "trends": trends,
 }

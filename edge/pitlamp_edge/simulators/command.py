@@ -10,11 +10,13 @@ import typer
 
 from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.times import to_iso
+from pitlamp_edge.simulators import radio
 from pitlamp_edge.simulators.mine_bus import past_traffic, traffic
 from pitlamp_edge.simulators.replay import as_on_a_serial_line
 from pitlamp_edge.simulators.virtual_line import VirtualLine
+from pitlamp_edge.simulators.water import WaterNetwork
 
-app = command_group("Put bus traffic on a pseudo-terminal, for an edge to listen to.")
+app = command_group("Simulated equipment, for an edge to listen to or poll.")
 
 Port = Annotated[Path, typer.Option(help="Where to make the link that an edge opens as its port.")]
 
@@ -33,6 +35,21 @@ def mine(
             if stop.wait(max(0, start + seconds - time.monotonic())):
                 return
             line.send(frame, stop)
+
+
+@app.command()
+def water(
+    port: Port,
+    baud: Annotated[int, typer.Option(min=300)] = 9600,
+    repeaters: Annotated[int, typer.Option(min=0, max=8)] = 1,
+    loss: Annotated[float, typer.Option(min=0, max=100, help="Per cent of transactions.")] = 1,
+    seed: int | None = None,
+) -> None:
+    """Twenty pumping stations behind a radio modem, for an edge to poll."""
+    stop, random = stop_requests(), Random(seed)
+    channel = radio.Channel(WaterNetwork(random).answer, random, baud, repeaters, loss / 100)
+    with VirtualLine(port) as line:
+        radio.serve(channel, line, stop)
 
 
 @app.command()

@@ -41,6 +41,10 @@ class VirtualLine:
             if select.select([], [self._wire], [], 0.1)[1]:
                 rest = rest[os.write(self._wire, rest) :]
 
+    def receive(self, timeout: float) -> bytes:
+        """What the edge has sent."""
+        return os.read(self._wire, 4096) if select.select([self._wire], [], [], timeout)[0] else b""
+
     def wait_until_heard(self, stop: threading.Event) -> None:
         """Closing the line throws away what the listener has not read."""
         empty_looks = 0

@@ -6,6 +6,7 @@ import time
 from collections.abc import Set
 from contextlib import closing
 from decimal import Decimal
+from functools import partial
 from queue import SimpleQueue
 
 from pitlamp.profiles.encoding import registers_for
@@ -16,19 +17,18 @@ from pitlamp_edge.polling.demands import TRIES
 from pitlamp_edge.polling.dispatching import Step, take_a_turn
 from pitlamp_edge.polling.master import Master
 from pitlamp_edge.polling.other_master import OtherMaster
-from pitlamp_edge.polling.requests import write_request
 from pitlamp_edge.polling.scheduler import Scheduler
-from pitlamp_edge.polling.turns import Demand, Ending, Turn
+from pitlamp_edge.polling.turns import Demand, Ending
 from pitlamp_edge.ports.port import PortError
 from pitlamp_edge.protocols.links import SERIAL_LINE, Framing
 from pitlamp_edge.protocols.modbus.crc import with_crc
-from pitlamp_edge.protocols.modbus.messages import Block, Request, Transaction
+from pitlamp_edge.protocols.modbus.messages import Block, Transaction
 from pitlamp_edge.sources.figures import Figure
 from pitlamp_edge.sources.modbus_poller import outcomes
-from pitlamp_edge.sources.modbus_poller.cyclic_writes import CyclicWrite
 from pitlamp_edge.sources.modbus_poller.lines import OpenLine, open_line
 from pitlamp_edge.sources.modbus_poller.sampling import PollSampling, transaction_of
 from pitlamp_edge.sources.modbus_poller.settings import PollerSettings
+from pitlamp_edge.sources.modbus_poller.writes import request_to_write
 from pitlamp_edge.sources.source import NotDoneError, Outlets, Source
 
 log = logging.getLogger(__name__)
@@ -113,7 +113,7 @@ class Poller(Source[PollerSettings]):
                 self._keep_off(line, other)
                 continue
             self._note("")
-            step = take_a_turn(self._scheduler, master, self._request_to_write)
+            step = take_a_turn(self._scheduler, master, partial(request_to_write, self._settings))
             stray = self._conversation.take_stray()
             self._record(step, is_garbled=len(stray) >= _WRECK_BYTES)
             if other:
@@ -133,12 +133,6 @@ class Poller(Source[PollerSettings]):
             self._pause("the line is never quiet, so it is not polled; check its baud rate")
         self._scheduler.demands.next(line.now())  # so that they expire
         self._wake_waiters()
-
-    def _request_to_write(self, turn: Turn) -> Request:
-        block = turn.work.block_at(time.time()) if isinstance(turn.work, CyclicWrite) else turn.work
-        assert isinstance(block, Block)
-        quirks = self._settings.asset(turn.unit).quirks
-        return write_request(turn.unit, block, single_writes=quirks.single_writes)
 
     def _take_news(self) -> None:
         scheduler = self._scheduler
