@@ -1,0 +1,71 @@
+"""Publishes the spool's samples in order, and moves the cursor once the broker has them."""
+
+import logging
+import sqlite3
+import threading
+from collections import deque
+
+from pitlamp_edge.mqtt.connection import Connection
+from pitlamp_edge.mqtt.messages import Message, messages_of
+from pitlamp_edge.mqtt.outbox import MqttOutbox, Unpublished
+from pitlamp_edge.mqtt.settings import MqttSettings
+from pitlamp_edge.uplink.sender import Courier
+
+log = logging.getLogger(__name__)
+
+
+class Publisher(Courier):
+    def __init__(self, settings: MqttSettings, spool: sqlite3.Connection) -> None:
+        super().__init__("MQTT")
+        self._settings = settings
+        self._outbox = MqttOutbox(spool)
+        # The same after a restart, so that a dead connection's will cannot follow `online`.
+        self._client_id = settings.client_id or f"pitlamp{self._outbox.epoch()[:16]}"
+        self._connection: Connection | None = None
+        self._records: Unpublished | None = None
+        self._unaccepted: deque[Message] = deque()
+
+    def run(self, spool_closed: threading.Event, stop: threading.Event) -> None:
+        super().run(spool_closed, stop)
+        self.close()
+
+    def send_next(self) -> bool:
+        try:
+            return self._publish_next(self._connected())
+        except Exception:
+            # Nothing would keep it alive through the wait before the next try.
+            if self._connection:
+                self._connection.drop()
+            self._connection = None
+            raise
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection.close()
+        self._connection = None
+
+    def _connected(self) -> Connection:
+        if self._connection is None:
+            self._connection = Connection(self._settings, self._client_id)
+            self._connection.open()
+            log.info("MQTT: connected to %s", self._settings.url)
+        self._connection.keep_alive()
+        return self._connection
+
+    def _publish_next(self, connection: Connection) -> bool:
+        records = self._records = self._records or self._take_records()
+        if records is None:
+            return False
+        for _ in connection.publish(list(self._unaccepted)):
+            self._unaccepted.popleft()
+        self._outbox.published(records)
+        self._records = None
+        return True
+
+    def _take_records(self) -> Unpublished | None:
+        if records := self._outbox.unpublished():
+            prefix, retain = self._settings.prefix, self._settings.retain
+            self._unaccepted = deque(
+                messages_of(records.samples, self._outbox.units, prefix, retain=retain)
+            )
+        return records
