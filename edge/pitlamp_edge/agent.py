@@ -25,7 +25,7 @@ from pitlamp_edge.spool.outbox import Outbox, keep_cursors
 from pitlamp_edge.spool.writer import SpoolWriter
 from pitlamp_edge.uplink.centre import Centre
 from pitlamp_edge.uplink.identity import EnrolmentFile, load_or_make_key
-from pitlamp_edge.uplink.sender import Sender
+from pitlamp_edge.uplink.sender import Courier, Sender
 from pitlamp_edge.uplink.settings import UplinkSettings
 from pitlamp_edge.uplink.status import StatusGauge
 
@@ -39,7 +39,7 @@ class Agent:
         self._failures: list[Exception] = []
 
         spool = database.connect(config.data_dir)
-        keep_cursors(spool, [uplink.name for uplink in config.uplinks])
+        keep_cursors(spool, config.cursors)
         started = records.begin_run(spool, read_clocks())
 
         intake, key = Intake(), load_or_make_key(config.data_dir)
@@ -74,12 +74,16 @@ class Agent:
             Relay(centre_of(first), window, is_local_only=config.local_only)
             for first in config.uplinks[:1]
         ]
-        self._senders = []
+        self._senders: list[Courier] = []
         for uplink in config.uplinks:
             centre, outbox = connection(uplink)
             acknowledged = self._acknowledged if uplink is config.uplinks[0] else None
             gauge = StatusGauge(outbox, config.data_dir)
             self._senders.append(Sender(uplink.name, outbox, centre, acknowledged, gauge))
+        if config.mqtt:
+            from pitlamp_edge.mqtt.publisher import Publisher  # no other edge needs to load paho
+
+            self._senders.append(Publisher(config.mqtt, database.connect(config.data_dir)))
 
     def run(self, *, once: bool = False) -> None:
         """Run until stopped or, with `once`, until every port has closed and all is delivered."""

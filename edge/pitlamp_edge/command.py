@@ -16,6 +16,7 @@ from pitlamp_edge.captures.history import batches_of
 from pitlamp_edge.captures.opening import open_capture
 from pitlamp_edge.captures.summary import Summary
 from pitlamp_edge.config import choose_bus, load_config
+from pitlamp_edge.mqtt.tls import tls_context
 from pitlamp_edge.orders.configuration import SiteConfiguration
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.spool import database
@@ -62,6 +63,9 @@ def check(file: ConfigFile = _DEFAULT_FILE) -> None:
         print(f"may write {each.point} of {each.asset}: {each.min:f} to {each.max:f}")
     for uplink in config.uplinks:
         print(f"uplink {uplink.name}: {uplink.url}")
+    if config.mqtt:
+        tls_context(config.mqtt)
+        print(f"MQTT: {config.mqtt.url}, topics under {config.mqtt.prefix}/")
 
 
 @app.command()
@@ -110,5 +114,5 @@ def _outboxes(file: Path) -> dict[str, Outbox]:
     if not (config.data_dir / database.FILE_NAME).exists():
         raise PitlampError(f"there is no spool in {config.data_dir}: this edge has not run yet")
     spool = database.connect(config.data_dir)
-    names = [uplink.name for uplink in config.uplinks] or ["(no uplink)"]
+    names = config.cursors or ["(no uplink)"]
     return {name: Outbox(spool, name) for name in names}

@@ -14,6 +14,7 @@ from pitlamp.profiles.assets import SiteConfig
 from pitlamp_edge.archive.settings import ArchiveSettings
 from pitlamp_edge.commands.allow_list import AllowedWrite, find_target
 from pitlamp_edge.files import ConfiguredPath
+from pitlamp_edge.mqtt.settings import CURSOR, MqttSettings
 from pitlamp_edge.sources.kinds import AnySourceSettings
 from pitlamp_edge.sources.modbus.settings import BusSettings
 from pitlamp_edge.sources.settings import SourceSettings
@@ -26,8 +27,14 @@ class EdgeConfig(Section):
     sources: Annotated[list[AnySourceSettings], Field(min_length=1)]
     archive: ArchiveSettings = ArchiveSettings()
     uplinks: list[UplinkSettings] = Field(default_factory=list)
+    mqtt: MqttSettings | None = None
     local_only: bool = False
     writes: list[AllowedWrite] = Field(default_factory=list)
+
+    @property
+    def cursors(self) -> list[str]:
+        """The name of each reader of the spool."""
+        return [uplink.name for uplink in self.uplinks] + ([CURSOR] if self.mqtt else [])
 
     def sources_under(self, site: SiteConfig) -> list[SourceSettings]:
         """With the centre's assets in place of this file's. ValueError if they do not fit."""

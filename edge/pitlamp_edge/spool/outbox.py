@@ -199,10 +199,13 @@ class Outbox:
         return UUID(epoch), sequence
 
     def _move_past(self, sealed: Sealed) -> None:
+        query = "SELECT last_record FROM batches WHERE id = ?"
+        self._move_to(self._database.execute(query, (sealed.id,)).fetchone()[0])
+
+    def _move_to(self, record: int) -> None:
         self._database.execute(
-            "UPDATE cursors SET last_record ="
-            " max(last_record, (SELECT last_record FROM batches WHERE id = ?)) WHERE uplink = ?",
-            (sealed.id, self._uplink),
+            "UPDATE cursors SET last_record = max(last_record, ?) WHERE uplink = ?",
+            (record, self._uplink),
         )
         self._database.execute(
             "DELETE FROM records WHERE id <= (SELECT min(last_record) FROM cursors)"

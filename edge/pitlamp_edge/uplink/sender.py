@@ -3,6 +3,7 @@
 import logging
 import sqlite3
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from random import Random
 
@@ -18,20 +19,11 @@ log = logging.getLogger(__name__)
 _IDLE_SECONDS = 1.0
 
 
-class Sender:
-    def __init__(
-        self,
-        name: str,
-        outbox: Outbox,
-        centre: Centre,
-        on_acknowledged: Callable[[Acknowledgement], None] | None = None,
-        gauge: StatusGauge | None = None,
-    ) -> None:
-        self._gauge = gauge
-        self._on_acknowledged = on_acknowledged
+class Courier(ABC):
+    """Keeps trying to deliver what the spool holds for one receiver."""
+
+    def __init__(self, name: str) -> None:
         self._name = name
-        self._outbox = outbox
-        self._centre = centre
         self._backoff = Backoff(Random())
         self._news = threading.Event()
         self._trouble = ""
@@ -59,6 +51,33 @@ class Sender:
             else:
                 self._news.wait(_IDLE_SECONDS)
 
+    @abstractmethod
+    def send_next(self) -> bool:
+        """False if nothing was waiting."""
+
+    def _note(self, trouble: str) -> None:
+        if trouble and trouble != self._trouble:
+            log.warning("%s: %s; samples wait in the spool", self._name, trouble)
+        elif self._trouble and not trouble:
+            log.info("%s: delivering again", self._name)
+        self._trouble = trouble
+
+
+class Sender(Courier):
+    def __init__(
+        self,
+        name: str,
+        outbox: Outbox,
+        centre: Centre,
+        on_acknowledged: Callable[[Acknowledgement], None] | None = None,
+        gauge: StatusGauge | None = None,
+    ) -> None:
+        super().__init__(name)
+        self._gauge = gauge
+        self._on_acknowledged = on_acknowledged
+        self._outbox = outbox
+        self._centre = centre
+
     def send_next(self) -> bool:
         sealed = self._outbox.next_batch()
         if sealed is None:
@@ -83,10 +102,3 @@ class Sender:
             self._outbox.refused(sealed, str(refusal))
         else:
             raise refusal
-
-    def _note(self, trouble: str) -> None:
-        if trouble and trouble != self._trouble:
-            log.warning("%s: %s; samples wait in the spool", self._name, trouble)
-        elif self._trouble and not trouble:
-            log.info("%s: delivering again", self._name)
-        self._trouble = trouble
