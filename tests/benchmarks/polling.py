@@ -3,6 +3,7 @@
 import math
 import subprocess
 import time
+from itertools import count
 from random import Random
 from statistics import mean
 
@@ -18,8 +19,8 @@ REQUESTS = 2000
 BYTE = 2 * 11 / 9600  # through the repeater
 
 # Worked out apart from the poller: a read of 8 bytes, its reply, and a write of 8 each way.
-FRAMES = {unit: math.ceil(count / 125) for unit, count in REGISTERS.items()}
-BYTES = sum(13 * FRAMES[unit] + 2 * count + 16 for unit, count in REGISTERS.items())
+FRAMES = {unit: math.ceil(size / 125) for unit, size in REGISTERS.items()}
+BYTES = sum(13 * FRAMES[unit] + 2 * size + 16 for unit, size in REGISTERS.items())
 BYTES_ALONE = BYTES * BYTE
 WIRE_TIME = (BYTES + 3.5 * 2 * (sum(FRAMES.values()) + len(FRAMES))) * BYTE
 
@@ -62,10 +63,11 @@ def jumping_waits(loss, is_a_write):
     network, waits, behind, unserved = Network(loss), [], 0, 0
     for moment, unit, value in arrivals(network):
         block = Block(Table.HOLDING, 4, (value,)) if is_a_write else None
-        while True:  # the operator asks again until it has worked
+        for tries in count():  # the operator asks again until it has worked
             demand = network.ask(Demand(unit, math.inf, block))
             steps = network.finish(demand)
-            behind = max(behind, [step.turn.demand for step in steps].index(demand))
+            if not tries:
+                behind = max(behind, [step.turn.demand for step in steps].index(demand))
             if demand.ending is Ending.DONE and (not block or demand.read_back == block):
                 break
             unserved += 1

@@ -71,7 +71,9 @@ def _rows(sheets: list[Sheet], notes: list[str]) -> Iterator[tuple[str, _Row]]:
 def _is_a_station(row: list[str], unit_column: int) -> bool:
     filled = list(filter(None, row))
     is_a_remark = len(filled) == 1 and not row[unit_column][:1].isdigit()
-    return not (is_a_remark or re.match(r"#|(total|sum)\W*$", filled[0], re.IGNORECASE))
+    return not (
+        is_a_remark or re.match(r"#(?![\w/]+[!?]$|N/A$)|(total|sum)\W*$", filled[0], re.IGNORECASE)
+    )
 
 
 def _columns(row: list[str]) -> dict[str, int]:
@@ -110,9 +112,11 @@ def _whole(row: _Row, role: str) -> int | None:
         return None
     if re.fullmatch(r"0[xX][0-9A-Fa-f]{1,4}", cell):
         return int(cell, 16)
-    if plain := re.fullmatch(r"([0-9]{1,6})([.,]0{1,2})?", cell):
-        return int(plain[1])
-    raise ValueError(f"{cell[:40]!r} is not a whole number")
+    number = cells.parse_number(cell)
+    is_grouped = re.search(r"[.,]\d{3}$", cell)  # 1,000 could be one or a thousand
+    if number is not None and number == int(number) and not is_grouped:
+        return int(number)
+    raise ValueError(f"{cell[:40]!r} is not plainly a whole number")
 
 
 def _joined(first: Asset, other: Asset) -> Asset:

@@ -40,7 +40,7 @@ def test_a_round_is_estimated_from_a_spreadsheet_and_from_the_file_made_of_it(tm
         CLEAN.replace(",", ";").replace("\n", "\r\n").encode("cp1252"),
         CLEAN.replace(",", "\t").encode("utf-16"),
         ("Stations, north\n\n" + CLEAN.replace("Unit", "Slave ID") + "Total,,,,6\n").encode(),
-        CLEAN.replace("16,4", "0x10,4.0").encode("utf-8-sig"),
+        CLEAN.replace("16,4", "0x10,4.0E+00").encode("utf-8-sig"),
     ],
 )
 def test_a_list_as_people_save_it_is_the_clean_one(content):
@@ -59,7 +59,9 @@ def test_a_list_as_people_save_it_is_the_clean_one(content):
         ("300,Weir,,0,1", "line 5: unit"),
         ("3,Weir,,,", "line 5: it gives neither"),
         (",Weir,,0,1", "line 5: it has no unit"),
-        ("3,Weir,,0,4.5", "line 5: '4.5' is not a whole number"),
+        ("3,Weir,,0,4.5", "line 5: '4.5' is not plainly a whole number"),
+        ("3,Weir,,1.000,1", "line 5: '1.000' is not plainly"),
+        ("#REF!,Weir,,0,1", "line 5: '#REF!' is not plainly"),
     ],
 )
 def test_a_bad_row_is_named(row, cause):
