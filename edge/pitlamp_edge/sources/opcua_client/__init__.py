@@ -1,0 +1,1 @@
+"""Subscribes to a machine's own OPC UA server."""
