@@ -11,7 +11,9 @@ from tests.support.site import Services
 
 with TemporaryDirectory() as folder, sync_playwright() as playwright:
     Path(folder).chmod(0o755)
-    demo = Services(Path(folder)).start("demo", "--data-dir", Path(folder) / "data", "--port", 0)
+    demo = Services(Path(folder)).start(
+        "demo", f"--data-dir={folder}/data", "--port=0", "--site=mine"
+    )
     try:
         link = demo.says(r"customer viewer +(http\S+)")[1]
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))

@@ -19,7 +19,7 @@ _SUBCOMMANDS = {
     "demo": _Subcommand(
         "pitlamp_services.demo.command",
         "edge,central",
-        "Run everything on this machine, with a simulated mine or a capture",
+        "Run everything on this machine, with simulated sites or a capture",
     ),
     "decode": _Subcommand(
         "pitlamp_edge.captures.command", "edge", "Show and diagnose the Modbus traffic in a capture"
@@ -36,6 +36,9 @@ _SUBCOMMANDS = {
     ),
     "stations": _Subcommand(
         "pitlamp_edge.commissioning.stations_command", "edge", "Import stations, and time a round"
+    ),
+    "opcua": _Subcommand(
+        "pitlamp_edge.sources.opcua_client.command", "edge", "Trust and browse an OPC UA server"
     ),
     "rules": _Subcommand(
         "pitlamp_services.health.rules_command", "central", "Test health rules, and backtest drafts"

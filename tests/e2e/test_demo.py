@@ -32,7 +32,7 @@ def alive(processes):
 
 class Demo:
     def __init__(self, services, data_dir, port=0, history=0):
-        options = ["--data-dir", data_dir, "--port", port, "--history", history]
+        options = ["--data-dir", data_dir, "--port", port, "--history", history, "--site=mine"]
         self.service = services.start("demo", *options)
         self.url = self.service.says(r"http://127\.0\.0\.1:\d+")[0]
         self.service.says("customer viewer")

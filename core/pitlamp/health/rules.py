@@ -84,7 +84,7 @@ DEAD_BUS = Rule.model_validate(
         "when": BUS_DOWN,
         "on_delay": "30s",
         "explanation": "The site is in touch, but no device can be heard on this bus.",
-        "advice": "Check the bus master, the cable, and the adapter on the industrial PC.",
+        "advice": "Check the bus master or controller, the cable, and the industrial PC's adapter.",
     }
 )
 BUILT_IN = (NO_ANSWER, DEAD_BUS)

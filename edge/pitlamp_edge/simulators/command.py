@@ -1,5 +1,6 @@
 """`pitlamp simulate`."""
 
+import asyncio
 import time
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,6 +12,7 @@ import typer
 from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.times import to_iso
 from pitlamp_edge.simulators import radio
+from pitlamp_edge.simulators.dosing_skid import Skid
 from pitlamp_edge.simulators.mine_bus import past_traffic, traffic
 from pitlamp_edge.simulators.replay import as_on_a_serial_line
 from pitlamp_edge.simulators.virtual_line import VirtualLine
@@ -81,3 +83,17 @@ def replay(
         line.wait_until_heard(stop)
         if not once:
             stop.wait()
+
+
+@app.command()
+def machine(
+    folder: Annotated[Path, typer.Option(help="Where it keeps its certificate and password.")],
+    port: Annotated[int, typer.Option(min=0, max=65535, help="On loopback; 0 is any.")] = 0,
+    seed: int | None = None,
+    stories: Annotated[bool, typer.Option("--stories", help="Let things go wrong.")] = False,
+) -> None:
+    """A water works' dosing skid, as an OPC UA server."""
+    stop = stop_requests()
+    from pitlamp_edge.simulators.opcua_machine import serve  # asyncua takes half a second
+
+    asyncio.run(serve(Skid(Random(seed), has_stories=stories), port, folder, stop))

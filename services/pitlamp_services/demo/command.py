@@ -5,6 +5,7 @@ import socket
 import sys
 import threading
 import time
+from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,10 +18,9 @@ from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.process.private_files import sole_use
 from pitlamp_services.database import Pool, connection_pool, database_url, one_row
 from pitlamp_services.demo import people, sites
+from pitlamp_services.demo.commissioning import Commissioned, commission
 from pitlamp_services.demo.history import import_history
 from pitlamp_services.demo.processes import Child, Children
-from pitlamp_services.fleet.registry import Site
-from pitlamp_services.historian import readings
 from pitlamp_services.identity import links
 from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.broker import broker_url
@@ -42,7 +42,7 @@ def demo(
     ] = None,
     replay: Annotated[
         Path | None,
-        typer.Option(exists=True, help="A capture to feed in, in place of the mine."),
+        typer.Option(exists=True, help="A capture to feed in, in place of the sites."),
     ] = None,
     once: Annotated[
         bool, typer.Option("--once", help="Exit when all of the capture is stored.")
@@ -50,12 +50,16 @@ def demo(
     history: Annotated[
         int, typer.Option(min=0, max=365, help="The days of past that a new mine gets.")
     ] = 8,
+    site: Annotated[
+        list[str] | None, typer.Option(help=f"Only this of {', '.join(sites.ALL)}; repeat it.")
+    ] = None,
 ) -> None:
-    """Run database, broker, API, worker and edge on this machine, with a simulated mine."""
+    """Run database, broker, API, worker and edges on this machine, with simulated sites."""
     if once and not replay:
         raise PitlampError("--once needs --replay: the simulated mine never ends")
     if replay and replay.is_file() and not replay.stat().st_size:
         raise PitlampError(f"{replay} is empty")
+    plans = [sites.replay_of(replay, once=once)] if replay else _chosen(site)
     _require_edge_extra()
     settings = load_settings(data_dir)
     stop = stop_requests()
@@ -69,36 +73,34 @@ def demo(
         broker = stack.enter_context(broker_url(settings))
         pool = stack.enter_context(connection_pool(database, size=1))
         with pool.connection() as db:
-            site = sites.REPLAY if replay else sites.MINE
-            edge = sites.commission(db, site, settings.data_dir, address_of(listener))
-            is_new = not readings.assets_of_site(db, edge.site.id)
+            edges = [commission(db, p, settings.data_dir, address_of(listener)) for p in plans]
 
         environment = os.environ | {
             "PITLAMP_DATA_DIR": str(settings.data_dir),
             "PITLAMP_DATABASE_URL": database,
             "PITLAMP_BROKER_URL": broker,
         }
-        if is_new and history and not replay:
-            import_history(edge, history, environment)
+        if history and edges[0].plan is sites.MINE and edges[0].is_new:
+            import_history(edges[0], history, environment)
         children = stack.enter_context(Children(settings.data_dir / "logs", environment))
-        for child in _cast(listener, edge, replay, once):
+        for child in _cast(listener, edges, once):
             children.start(child)
 
         if once:
-            _wait_until_stored(children, pool, edge.edge_id, stop)
+            _wait_until_stored(children, pool, edges[0].edge_id, stop)
             return
-        _welcome(pool, edge.site, address_of(listener))
+        _welcome(pool, edges, address_of(listener))
         while not stop.wait(_TEND_SECONDS):
             children.tend()
 
 
-def _welcome(pool: Pool, site: Site, address: str) -> None:
+def _welcome(pool: Pool, edges: list[Commissioned], address: str) -> None:
     with pool.connection() as db, db.transaction():
-        invitations = people.invitations(db, site)
+        invitations = people.invitations(db, edges)
     print(f"Pitlamp is at {address} (Ctrl-C stops it)\n")
     print("Open a link to choose a password and enrol your browser. Each works once.\n")
-    for role, token in invitations.items():
-        print(f"  {role.label:<28}{links.url(address, token)}")
+    for person, token in invitations.items():
+        print(f"  {person:<36}{links.url(address, token)}")
     print(flush=True)
 
 
@@ -114,22 +116,21 @@ def _listen(port: int | None, once: bool) -> socket.socket:
     return listen(LOOPBACK, port or 0)
 
 
-def _cast(
-    listener: socket.socket, edge: sites.Commissioned, replay: Path | None, once: bool
-) -> list[Child]:
-    """In the order of starting. They stop the other way round, so the edge can deliver its last."""
-    until_the_end = ["--once"] if once else []
-    traffic: list[str | Path] = (
-        ["replay", replay.absolute(), *until_the_end] if replay else ["mine", "--stories"]
-    )
+def _chosen(names: list[str] | None) -> list[sites.DemoSite]:
+    if unknown := set(names or ()) - sites.ALL.keys():
+        raise PitlampError(f"the demo has no site {min(unknown)!r}, only {', '.join(sites.ALL)}")
+    return [site for name, site in sites.ALL.items() if not names or name in names]
+
+
+def _cast(listener: socket.socket, edges: list[Commissioned], once: bool) -> Iterator[Child]:
+    """In the order of starting. They stop the other way round, so an edge can deliver its last."""
     descriptor = listener.fileno()
-    return [
-        Child("worker", ["worker"]),
-        Child("server", ["serve", f"--inherited-socket={descriptor}"], inherits=[descriptor]),
-        # A replay that started again would store the capture twice, or with a hole.
-        Child("simulator", ["simulate", *traffic, "--port", edge.port], once, not replay),
-        Child("edge", ["edge", "run", edge.edge_file, *until_the_end], once, not once),
-    ]
+    yield Child("worker", ["worker"])
+    yield Child("server", ["serve", f"--inherited-socket={descriptor}"], inherits=[descriptor])
+    for edge in edges:
+        yield from edge.simulators
+        name = "edge" if edge is edges[0] else f"{edge.plan.folder}-edge"
+        yield Child(name, ["edge", "run", edge.edge_file, *["--once"] * once], once, not once)
 
 
 def _wait_until_stored(children: Children, pool: Pool, edge_id: int, stop: threading.Event) -> None:

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 import yaml
 
 from pitlamp.errors import PitlampError
-from pitlamp_services.demo.sites import Commissioned
+from pitlamp_services.demo.commissioning import Commissioned
 
 _CYCLE_SECONDS = 180
 

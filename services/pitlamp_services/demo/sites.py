@@ -1,89 +1,103 @@
-"""The demo's sites, and the file that each one's edge runs from."""
+"""The demo's sites: whose they are, what their edges read, and what simulates that."""
 
-from datetime import timedelta
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import yaml
+from pitlamp_services.demo.processes import Child
+from pitlamp_services.web.listening import LOOPBACK, listen
 
-from pitlamp.errors import PitlampError
-from pitlamp.process.private_files import make_private_folder, write_private_file
-from pitlamp.profiles.assets import SiteConfig
-from pitlamp_services.commissioning import configurations
-from pitlamp_services.database import Connection, name_the_operator
-from pitlamp_services.fleet import enrolment, registry
-from pitlamp_services.fleet.registry import Site
-from pitlamp_services.tiers import catalogue, subscriptions
-from pitlamp_services.tiers.subscriptions import NewSubscription
 
-_ORGANISATION = "Demo Mining"
-_EDGE = "industrial-pc"
+class Customer(NamedTuple):
+    name: str
+    domain: str
+
+
+class Plant(NamedTuple):
+    edge_file: dict[str, Any]
+    """Its sources, and whatever else is this site's own."""
+    simulators: list[Child]
 
 
 class DemoSite(NamedTuple):
+    customer: Customer
     name: str
     folder: str
-    assets: dict[int, tuple[str, str]]
-    """Each unit's name and profile."""
+    plant: Callable[[Path], Plant]
 
 
-MINE = DemoSite(
-    "Demo mine",
-    "mine",
-    {
-        1: ("Shearer", "protection-unit"),
-        2: ("Face conveyor", "protection-unit"),
-        3: ("Stage loader", "protection-unit"),
-        4: ("Belt conveyor", "protection-unit"),
-        5: ("Hydraulic pump", "protection-unit"),
-        6: ("Dewatering pump", "protection-unit"),
-        7: ("Face conveyor drive", "drive"),
-        8: ("Belt drive", "drive"),
-        16: ("Data concentrator", "concentrator"),
-    },
-)
-REPLAY = DemoSite("Replay", "replay", {})
+_MINING = Customer("Demo Mining", "mine.example")
+_WATER = Customer("Demo Water", "water.example")
+
+_MINE_ASSETS = {
+    1: ("Shearer", "protection-unit"),
+    2: ("Face conveyor", "protection-unit"),
+    3: ("Stage loader", "protection-unit"),
+    4: ("Belt conveyor", "protection-unit"),
+    5: ("Hydraulic pump", "protection-unit"),
+    6: ("Dewatering pump", "protection-unit"),
+    7: ("Face conveyor drive", "drive"),
+    8: ("Belt drive", "drive"),
+    16: ("Data concentrator", "concentrator"),
+}
+_BUS = {"name": "RS-485 bus", "port": "port", "baud": 19200}
 
 
-class Commissioned(NamedTuple):
-    site: Site
-    edge_id: int
-    edge_file: Path
-    port: Path
+def _asset(unit: int, name: str, profile: str) -> dict[str, Any]:
+    return {"unit": unit, "name": name, "duty": name, "profile": profile}
 
 
-def commission(db: Connection, site: DemoSite, data_dir: Path, centre_url: str) -> Commissioned:
-    """Do what an engineer would: add the site and edge, and write the edge's file."""
-    folder = data_dir / site.folder
-    registered = registry.ensure_site(db, _ORGANISATION, site.name)
-    _subscribe(db, registered)
-    edge = registry.ensure_edge(db, registered, _EDGE)
-    if edge.enrolment == "revoked" and (folder / "edge.yaml").exists():
-        raise PitlampError(f"the demo's edge was revoked; remove {folder} to enrol a new one")
+def _mine(folder: Path) -> Plant:
+    assets = [_asset(unit, *asset) for unit, asset in _MINE_ASSETS.items()]
+    simulator = Child("simulator", ["simulate", "mine", "--stories", "--port", folder / "port"])
+    return Plant({"sources": [_BUS | {"assets": assets}]}, [simulator])
 
-    assets = [
-        {"unit": unit, "name": name, "duty": name, "profile": profile}
-        for unit, (name, profile) in site.assets.items()
-    ]
-    config = {
-        "version": 1,
-        "data_dir": ".",
-        "sources": [{"name": "RS-485 bus", "port": "port", "baud": 19200, "assets": assets}],
-        "uplinks": [{"url": centre_url, "enrolment_token": enrolment.issue_token(db, edge.id)}],
+
+def _water(folder: Path) -> Plant:
+    with listen(LOOPBACK, 0) as free:
+        port = free.getsockname()[1]
+    radio = {
+        "kind": "modbus_poller",
+        "name": "Radio network",
+        "port": "radio",
+        "baud": 9600,
+        "parity": "even",
+        "repeaters": 1,
+        "listen_for": 1,
+        "diagnose_every": 20,
+        "assets": [_asset(unit, f"Station {unit}", "water-station") for unit in range(1, 21)],
+        "cyclic_writes": [{"address": 200, "value": "minute_of_day"}],
     }
-    if assets and configurations.newest(db, edge.id) is None:
-        with db.transaction():
-            name_the_operator(db)
-            registry.set_zone(db, registered.id, "Europe/London")
-            document = SiteConfig.model_validate({"version": 1, "assets": assets})
-            configurations.push(db, edge.id, document, "as commissioned")
-    make_private_folder(folder)
-    write_private_file(folder / "edge.yaml", yaml.safe_dump(config, sort_keys=False).encode())
-    return Commissioned(registered, edge.id, folder / "edge.yaml", folder / "port")
+    skid = {
+        "kind": "opcua_client",
+        "name": "Skid link",
+        "asset_prefix": "skid-",
+        "url": f"opc.tcp://{LOOPBACK}:{port}",
+        "user": "pitlamp",
+        "password_file": "skid/password",
+        "server_certificate": "skid/certificate.der",
+        "assets": [_asset(1, "Dosing skid", "dosing-skid")],
+    }
+    writes = [
+        {"asset": "Station 1", "point": "Level set point", "min": 30, "max": 85},
+        {"asset": "Dosing skid", "point": "Dose set point", "min": 0.5, "max": 2},
+    ]
+    machine = ["simulate", "machine", "--stories", f"--port={port}", f"--folder={folder / 'skid'}"]
+    return Plant(
+        {"sources": [radio, skid], "writes": writes},
+        [Child("radio", ["simulate", "water", "--port", folder / "radio"]), Child("skid", machine)],
+    )
 
 
-def _subscribe(db: Connection, site: Site) -> None:
-    if not subscriptions.of_site(db, site.id):
-        top_tier, today = catalogue.all_tiers(db)[-1], subscriptions.today()
-        year = NewSubscription(tier_id=top_tier.id, starts_on=today, ends_on=today + timedelta(364))
-        subscriptions.add(db, site.id, year)
+MINE = DemoSite(_MINING, "Demo mine", "mine", _mine)
+ALL = {site.folder: site for site in (MINE, DemoSite(_WATER, "Water network", "water", _water))}
+
+
+def replay_of(capture: Path, *, once: bool) -> DemoSite:
+    def plant(folder: Path) -> Plant:
+        arguments = ["simulate", "replay", str(capture.absolute()), f"--port={folder / 'port'}"]
+        # A replay that started again would store the capture twice, or with a hole.
+        simulator = Child("simulator", arguments + ["--once"] * once, once, may_restart=False)
+        return Plant({"sources": [_BUS]}, [simulator])
+
+    return DemoSite(_MINING, "Replay", "replay", plant)

@@ -116,10 +116,10 @@ class ChangeLog:
     ) -> Sample:
         about = None if point.name in self._logged else self._abouts[point.name]
         self._logged[point.name] = _Logged(value, time, registers)
-        return _sample(self._asset, point.name, time, value, about)
+        return sample_of(self._asset, point.name, time, value, about)
 
 
-def _sample(
+def sample_of(
     asset: str, point: str, time: Microseconds, value: Value, about: About | None
 ) -> Sample:
     if not isinstance(value, Decimal):
