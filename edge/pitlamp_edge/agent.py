@@ -1,14 +1,18 @@
 """Wires sources, archives, spool and uplinks together, each in a thread of its own."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 from functools import partial
 from typing import Any
 
+from pitlamp.profiles.point import Value
 from pitlamp.sync import Acknowledgement
 from pitlamp_edge.archive.recorder import ArchiveRecorder
 from pitlamp_edge.clock import read_clocks
+from pitlamp_edge.commands.allow_list import AllowList
 from pitlamp_edge.config import EdgeConfig
 from pitlamp_edge.monitor.relay import Relay
 from pitlamp_edge.monitor.window import Window
@@ -28,6 +32,8 @@ from pitlamp_edge.uplink.identity import EnrolmentFile, load_or_make_key
 from pitlamp_edge.uplink.sender import Courier, Sender
 from pitlamp_edge.uplink.settings import UplinkSettings
 from pitlamp_edge.uplink.status import StatusGauge
+
+log = logging.getLogger(__name__)
 
 _LAST_DELIVERY_SECONDS = 3
 """How long a stopping agent goes on sending. What is left stays in the spool."""
@@ -58,6 +64,7 @@ class Agent:
                 raw = self._archives[source.name].backlog
             outlets = Outlets(Timeline(started), intake, config.source_folder(source), raw, window)
             self._sources.append(make_source(source, outlets))
+        self._servers = _opcua_servers(config, intake, self._sources)
 
         def centre_of(uplink: UplinkSettings) -> Centre:
             return Centre(uplink, key, EnrolmentFile(config.data_dir, uplink.name))
@@ -98,13 +105,14 @@ class Agent:
         )
         writing = self._start([partial(self._writer.run, archives_closed)])
         sending = self._start([partial(s.run, spool_closed, give_up) for s in self._senders])
+        serving = self._start([partial(run, sources_closed) for run in self._servers])
         self._start([partial(taker.run, sources_closed) for taker in self._takers])
         self._start([partial(relay.run, sources_closed) for relay in self._relays])
 
         # Wind down the way data flows, so that each stage sees the last of the one before.
         _wait_for(listening)
         sources_closed.set()
-        _wait_for(archiving)
+        _wait_for(archiving + serving)
         archives_closed.set()
         _wait_for(writing)
         spool_closed.set()
@@ -142,6 +150,27 @@ class Agent:
         except Exception as error:
             self._failures.append(error)
             self._stop.set()
+
+
+def _opcua_servers(
+    config: EdgeConfig, intake: Intake, sources: list[Source[Any]]
+) -> list[Callable[[threading.Event], None]]:
+    if config.opcua_server is None:
+        return []
+    from pitlamp_edge.opcua_server.server import OpcuaServer  # asyncua is slow to import
+
+    allow_list = AllowList(config.writes, config.sources, sources)
+
+    def write(actor: str, asset: str, point: str, value: Decimal) -> Value:
+        log.info("%s asks to write %s to %r of %s", actor, value, point, asset)
+        return allow_list.write(asset, point, value, time.monotonic() + 10)
+
+    def refuse(actor: str, asset: str, point: str, value: str, reason: str) -> None:
+        log.warning("%s may not write %r to %r of %s: %s", actor, value, point, asset, reason)
+
+    folder = config.data_dir / "opcua-server"
+    server = OpcuaServer(config.opcua_server, folder, intake, sources, config.writes, write, refuse)
+    return [server.run]
 
 
 def _wait_for(threads: list[threading.Thread], unless: Callable[[], bool] = lambda: False) -> None:

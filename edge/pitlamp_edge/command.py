@@ -1,6 +1,7 @@
 """`pitlamp edge`."""
 
 import sys
+from getpass import getpass
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +18,7 @@ from pitlamp_edge.captures.opening import open_capture
 from pitlamp_edge.captures.summary import Summary
 from pitlamp_edge.config import choose_bus, load_config
 from pitlamp_edge.mqtt.tls import tls_context
+from pitlamp_edge.opcua_server.passwords import hash_of
 from pitlamp_edge.orders.configuration import SiteConfiguration
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.spool import database
@@ -66,6 +68,18 @@ def check(file: ConfigFile = _DEFAULT_FILE) -> None:
     if config.mqtt:
         tls_context(config.mqtt)
         print(f"MQTT: {config.mqtt.url}, topics under {config.mqtt.prefix}/")
+    if config.opcua_server:
+        print(f"OPC UA server: {config.opcua_server.summary()}")
+
+
+@app.command()
+def password() -> None:
+    """Hash a password, typed or piped in, for a user of the OPC UA server."""
+    if not sys.stdin.isatty():
+        typed = sys.stdin.readline(1000).rstrip("\r\n").removeprefix("\N{BYTE ORDER MARK}")
+    elif (typed := getpass("Password: ")) != getpass("Again: "):
+        raise PitlampError("the two passwords differ")
+    print(hash_of(typed))
 
 
 @app.command()

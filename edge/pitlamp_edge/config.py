@@ -15,6 +15,7 @@ from pitlamp_edge.archive.settings import ArchiveSettings
 from pitlamp_edge.commands.allow_list import AllowedWrite, find_target
 from pitlamp_edge.files import ConfiguredPath
 from pitlamp_edge.mqtt.settings import CURSOR, MqttSettings
+from pitlamp_edge.opcua_server.settings import ServerSettings
 from pitlamp_edge.sources.kinds import AnySourceSettings
 from pitlamp_edge.sources.modbus.settings import BusSettings
 from pitlamp_edge.sources.settings import SourceSettings
@@ -30,6 +31,7 @@ class EdgeConfig(Section):
     mqtt: MqttSettings | None = None
     local_only: bool = False
     writes: list[AllowedWrite] = Field(default_factory=list)
+    opcua_server: ServerSettings | None = None
 
     @property
     def cursors(self) -> list[str]:
