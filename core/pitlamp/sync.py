@@ -45,6 +45,7 @@ class Acknowledgement(BaseModel):
     digest: str
     has_orders: bool = False
     is_watched: bool = False
+    has_commands: bool = False
 
 
 class BatchRefusal(StrEnum):

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, Self
 
 from pydantic import model_validator
 
-from pitlamp.documents import Number, Section
+from pitlamp.commands import Exact
+from pitlamp.documents import Section
 from pitlamp.model import Name
 from pitlamp.profiles.point import Point, Value
 from pitlamp_edge.sources.settings import SourceSettings
@@ -16,8 +17,8 @@ from pitlamp_edge.sources.source import NotDoneError, Source
 class AllowedWrite(Section):
     asset: Name
     point: Name
-    min: Number
-    max: Number
+    min: Exact
+    max: Exact
 
     @model_validator(mode="after")
     def _is_a_range(self) -> Self:

@@ -4,7 +4,8 @@ import ssl
 import time
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
+from uuid import UUID
 
 import httpx2
 from authlib.oauth2.rfc7523 import JWTBearerClientAssertion, private_key_jwt_sign
@@ -12,6 +13,7 @@ from joserfc.jwk import ECKey
 from pydantic import BaseModel, Field, ValidationError
 
 from pitlamp import batch, sync
+from pitlamp.commands import COMMANDS_PATH, Amount, Assets, Call, Command
 from pitlamp.errors import PitlampError
 from pitlamp.orders import (
     JOB_OUTCOME_PATH,
@@ -26,6 +28,7 @@ from pitlamp.orders import (
     Standing,
     Watch,
 )
+from pitlamp.times import SECOND
 from pitlamp_edge.clock import read_clocks
 from pitlamp_edge.uplink.identity import EnrolmentFile, token_digest
 from pitlamp_edge.uplink.settings import UplinkSettings
@@ -66,6 +69,17 @@ class GivenOrders(BaseModel):
     job: Job | UnreadableJob | None = Field(None, union_mode="left_to_right")
 
 
+class UnreadableCommand(BaseModel):
+    id: UUID
+
+
+class GivenCommands(BaseModel):
+    held_seconds: Amount
+    commands: list[Annotated[Command | UnreadableCommand, Field(union_mode="left_to_right")]] = []
+    on_display: Assets = []
+    wants_offer: bool = False
+
+
 class Centre:
     def __init__(self, settings: UplinkSettings, key: ECKey, saved: EnrolmentFile) -> None:
         self._settings = settings
@@ -98,6 +112,17 @@ class Centre:
 
     def orders(self, standing: Standing) -> GivenOrders:
         return self._call(ORDERS_PATH, GivenOrders, standing.model_dump_json().encode(), _AS_JSON)
+
+    def commands(self, call: Call) -> tuple[GivenCommands, float]:
+        """Also gives the seconds that the call took, counting any that the PC slept through."""
+        self._token()
+        content, began = call.model_dump_json(exclude_none=True).encode(), read_clocks().monotonic
+        answer = self._call(COMMANDS_PATH, GivenCommands, content, _AS_JSON)
+        return answer, (read_clocks().monotonic - began) / SECOND
+
+    def is_enrolled(self) -> bool:
+        """Other threads leave enrolling to the sender's."""
+        return bool(self._access_token or self._saved_enrolment())
 
     def show(self, live: LiveExchanges) -> Watch:
         content = live.model_dump_json(exclude_defaults=True).encode()
@@ -147,12 +172,19 @@ class Centre:
             self._renew_at = time.monotonic() + 0.8 * grant.expires_in
         return self._access_token
 
-    def _enrolment(self) -> sync.Enrolment:
-        saved = self._saved.load()
+    def _enrolment_token(self) -> str:
         secret = self._settings.enrolment_token
-        token = secret.get_secret_value().strip() if secret else ""
-        if saved and (not token or token_digest(token) == saved.token_digest):
+        return secret.get_secret_value().strip() if secret else ""
+
+    def _saved_enrolment(self) -> sync.Enrolment | None:
+        """None also if the edge's file has a new token."""
+        saved, token = self._saved.load(), self._enrolment_token()
+        return saved if saved and (not token or token_digest(token) == saved.token_digest) else None
+
+    def _enrolment(self) -> sync.Enrolment:
+        if saved := self._saved_enrolment():
             return saved
+        token = self._enrolment_token()
         if not token:
             raise UplinkError(
                 "this edge is not enrolled: set enrolment_token from `pitlamp admin edge add`"

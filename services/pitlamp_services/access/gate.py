@@ -10,7 +10,7 @@ from fastapi.routing import APIRoute, iter_route_contexts
 from pitlamp_services.access.policy import Caller, Policy, Scope, policy_of
 from pitlamp_services.access.visit import PATH_IDS, Visit
 from pitlamp_services.audit import log as audit
-from pitlamp_services.database import Pool
+from pitlamp_services.database import Connection, Pool
 from pitlamp_services.fleet import edge_tokens
 from pitlamp_services.identity import cookies, proofs, sessions
 from pitlamp_services.identity.clients import Client
@@ -32,10 +32,14 @@ def gate(request: Request) -> None:
         _refuse_other_origins(request)
     elif policy.caller is Caller.EDGE:
         with request.app.state.pool.connection() as db:
-            request.state.edge_id = edge_tokens.edge_holding(db, _authorization(request, "bearer"))
+            request.state.edge_id = calling_edge(db, request)
     else:
         request.state.admission = Admission(request, policy, request.app.state.pool)
         request.state.admission.check(is_first=True)
+
+
+def calling_edge(db: Connection, request: Request) -> int:
+    return edge_tokens.edge_holding(db, _authorization(request, "bearer"))
 
 
 @dataclass(frozen=True)

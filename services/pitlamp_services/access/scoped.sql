@@ -73,6 +73,20 @@ WITH CHECK OPTION;
 CREATE VIEW scoped.asset_departures AS
 SELECT * FROM asset_departures WHERE asset_id IN (SELECT id FROM scoped.assets);
 
+-- Commands
+
+CREATE VIEW scoped.commands AS
+SELECT * FROM commands WHERE edge_id IN (SELECT id FROM scoped.edges) WITH CHECK OPTION;
+
+CREATE VIEW scoped.command_channels AS
+SELECT edge_id, offer FROM command_channels WHERE edge_id IN (SELECT id FROM scoped.edges);
+
+CREATE VIEW scoped.write_consents AS
+SELECT * FROM write_consents WHERE site_id IN (SELECT id FROM scoped.sites) WITH CHECK OPTION;
+
+CREATE VIEW scoped.displays AS
+SELECT * FROM displays WHERE asset_id IN (SELECT id FROM scoped.assets) WITH CHECK OPTION;
+
 -- Tiers
 
 CREATE VIEW scoped.tiers AS

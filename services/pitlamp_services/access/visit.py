@@ -22,6 +22,7 @@ PATH_IDS = {
     "point_id": f"SELECT site_id FROM points JOIN assets ON assets.id = asset_id {_OF_EDGE}"
     " WHERE points.id = %s",
     "alarm_id": "SELECT site_id FROM alarms WHERE id = %s",
+    "command_id": f"SELECT site_id FROM commands {_OF_EDGE} WHERE commands.id = %s",
     "request_id": "SELECT site_id FROM support_requests WHERE id = %s",
     "maintenance_id": "SELECT site_id FROM maintenance WHERE id = %s",
     "subscription_id": "SELECT site_id FROM subscriptions WHERE id = %s",

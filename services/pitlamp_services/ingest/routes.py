@@ -11,6 +11,7 @@ from pitlamp.errors import first_problem
 from pitlamp.sync import Acknowledgement, BatchRefusal, EdgeStatus
 from pitlamp_services.access.policy import edges_only
 from pitlamp_services.bus import monitor
+from pitlamp_services.commands import handing_out
 from pitlamp_services.commissioning import jobs
 from pitlamp_services.ingest import inbox
 from pitlamp_services.refusals import RefusalError
@@ -36,12 +37,14 @@ def deliver_batch(
             request.app.state.waker.wake(inbox_id)
         has_orders = jobs.has_orders(db, edge_id)
         is_watched = monitor.is_watched(db, edge_id)
+        has_commands = handing_out.has_commands(db, edge_id)
     return Acknowledgement(
         epoch=content.epoch,
         sequence=content.sequence,
         digest=batch.digest(payload),
         has_orders=has_orders,
         is_watched=is_watched,
+        has_commands=has_commands,
     )
 
 

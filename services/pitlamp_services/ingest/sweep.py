@@ -7,6 +7,7 @@ import time
 import psycopg
 
 from pitlamp_services import tokens
+from pitlamp_services.commands import records as commands
 from pitlamp_services.commissioning import replacing
 from pitlamp_services.database import Connection, Pool
 from pitlamp_services.health import centre_alarms, life_rounds
@@ -25,6 +26,7 @@ def sweep_until(stop: threading.Event, pool: Pool, every_seconds: float) -> None
     while not stop.wait(every_seconds):
         try:
             with pool.connection() as db:
+                commands.close_overdue(db)
                 while not stop.is_set() and sweep_one(db, older_than=every_seconds):
                     pass
                 while not stop.is_set() and replacing.apply_next(db):
@@ -36,6 +38,7 @@ def sweep_until(stop: threading.Event, pool: Pool, every_seconds: float) -> None
                 if time.monotonic() >= next_tidy:
                     inbox.forget_old_receipts(db)
                     tokens.forget_expired(db)
+                    commands.forget_old_output(db)
                     next_tidy = time.monotonic() + _TIDY_SECONDS
         except psycopg.Error as error:
             log.warning("the sweep must wait for the database: %s", error)

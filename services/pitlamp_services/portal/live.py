@@ -19,10 +19,12 @@ from fastapi.concurrency import run_in_threadpool
 from sse_starlette import EventSourceResponse, ServerSentEvent
 
 from pitlamp_services.access.gate import Admission
+from pitlamp_services.access.policy import Role
 from pitlamp_services.access.visit import Visit
 from pitlamp_services.database import Pool, one_row
 from pitlamp_services.portal.languages import language_of
 from pitlamp_services.refusals import RefusalError
+from pitlamp_services.web.shared_look import SharedLook
 
 _LOOK_SECONDS = 0.15
 _REFRESH_SECONDS = 5
@@ -54,39 +56,37 @@ class LivePages:
         self._pool = pool
         self._drawings: WeakValueDictionary[Hashable, _Drawing] = WeakValueDictionary()
         self._drawers = asyncio.Semaphore(_DRAWN_AT_ONCE)
-        self._next_look: asyncio.Task[None] | None = None
+        self._look = SharedLook(self._stamps, _LOOK_SECONDS)
         self._access: object = None
         self._reach: dict[int, datetime] = {}
 
-    def stream(
-        self, admission: Admission, site_id: int | None, draw: Callable[[Visit], str]
-    ) -> EventSourceResponse:
-        """With a `site_id`, what `draw` gives must be the same for all readers of one role."""
-        return EventSourceResponse(self._events(admission, site_id, draw))
-
-    async def _events(
-        self, admission: Admission, site_id: int | None, draw: Callable[[Visit], str]
+    async def events(
+        self,
+        admission: Admission,
+        site_id: int | None,
+        draw: Callable[[Visit], str],
+        while_open: Callable[[Visit], None] | None,
     ) -> AsyncIterator[ServerSentEvent]:
         request, shown, access, check_at = admission.request, "", None, 0.0
         visit: Visit = request.state.visit
-        drawing = self._drawing_for(admission, visit, site_id)
+        role, drawing = visit.session.role, self._drawing_for(admission, visit, site_id)
         try:
             while True:
-                await self._bring_up_to_date(drawing, admission, site_id, draw)
+                await self._bring_up_to_date(drawing, admission, role, site_id, draw)
                 html, is_due = drawing.html, time.monotonic() > check_at
                 if is_due or drawing.access != access:
                     access = drawing.access
-                    if (
-                        await run_in_threadpool(admission.check)
-                    ).session.role != visit.session.role:
-                        raise RefusalError(401, "revoked", "your role has changed")
+                    await run_in_threadpool(_readmit, admission, role)
+                if is_due:
                     check_at = time.monotonic() + _REFRESH_SECONDS * random.uniform(1, 2)
+                    if while_open:
+                        await run_in_threadpool(while_open, visit)
                 if html != shown:
                     shown = html
                     yield ServerSentEvent(html, event="html", retry=_RECONNECT_MILLISECONDS)
                 elif is_due:
                     yield ServerSentEvent("{}", event="alive")
-                await self._look()
+                self._access, self._reach = await self._look.next()
         except RefusalError as refusal:
             yield ServerSentEvent(json.dumps(refusal.code), event="refused")
         except psycopg.OperationalError:
@@ -102,16 +102,12 @@ class LivePages:
         self,
         drawing: _Drawing,
         admission: Admission,
+        role: Role,
         site_id: int | None,
         draw: Callable[[Visit], str],
     ) -> None:
-        role = admission.request.state.visit.session.role
-
         def drawn() -> tuple[str, object]:
-            visit = admission.check()
-            if visit.session.role != role:
-                raise RefusalError(401, "revoked", "your role has changed")
-            html = json.dumps(draw(visit))
+            html = json.dumps(draw(_readmit(admission, role)))
             with self._pool.connection() as db:
                 return html, one_row(db, _ACCESS_STAMP)
 
@@ -124,24 +120,29 @@ class LivePages:
                     drawing.html, drawing.access = await run_in_threadpool(drawn)
                 drawing.version, drawing.drawn_at = version, time.monotonic()
 
-    async def _look(self) -> None:
-        """All streams wait for the same look."""
-        if self._next_look is None or self._next_look.done():
-            self._next_look = asyncio.create_task(self._look_soon())
-        await asyncio.shield(self._next_look)
+    def _stamps(self) -> tuple[object, dict[int, datetime]]:
+        with self._pool.connection() as db:
+            reach = db.execute("SELECT site_id, max(current_at) FROM edges GROUP BY site_id")
+            return one_row(db, _ACCESS_STAMP), dict(reach.fetchall())
 
-    async def _look_soon(self) -> None:
-        def look() -> tuple[object, dict[int, datetime]]:
-            with self._pool.connection() as db:
-                reach = db.execute("SELECT site_id, max(current_at) FROM edges GROUP BY site_id")
-                return one_row(db, _ACCESS_STAMP), dict(reach.fetchall())
 
-        await asyncio.sleep(_LOOK_SECONDS)
-        self._access, self._reach = await run_in_threadpool(look)
+def _readmit(admission: Admission, role: Role) -> Visit:
+    """Through the gate again, and still in the role for which the page is drawn."""
+    visit = admission.check()
+    if visit.session.role != role:
+        raise RefusalError(401, "revoked", "your role has changed")
+    return visit
 
 
 def live_html(
-    admission: Admission, site_id: int | None, draw: Callable[[Visit], str]
+    admission: Admission,
+    site_id: int | None,
+    draw: Callable[[Visit], str],
+    while_open: Callable[[Visit], None] | None = None,
 ) -> EventSourceResponse:
+    """With a `site_id`, what `draw` gives must be the same for all readers of one role.
+
+    `while_open` is called at the start, and then every 5 to 10 seconds.
+    """
     pages: LivePages = admission.request.app.state.live_pages
-    return pages.stream(admission, site_id, draw)
+    return EventSourceResponse(pages.events(admission, site_id, draw, while_open))

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from pitlamp_services.access.policy import EVERY_ROLE, Feature, allow
 from pitlamp_services.access.visit import Visit
+from pitlamp_services.commands import consent, display, ordering, records
 from pitlamp_services.fleet import overview, registry
 from pitlamp_services.fleet.overview import FleetSearch
 from pitlamp_services.health import alarms, lives, standing, timelines
@@ -81,7 +82,12 @@ def service_page(request: Request, visit: SignedIn, site_id: Id) -> Response:
 @router.get("/assets/{asset_id}")
 @allow(EVERY_ROLE, Feature.PARAMETERS)
 def readings_page(request: Request, visit: SignedIn, asset_id: Id) -> Response:
-    return page(request, "readings.html", **_readings(visit, asset_id))
+    shown = _readings(visit, asset_id)
+    if not visit.session.role.is_customer:
+        with visit.database() as db:
+            shown["writable"] = ordering.writable_points(db, shown["place"].asset)
+            shown["consent"] = consent.in_force(db, shown["place"].site.id)
+    return page(request, "readings.html", **shown)
 
 
 @router.get("/assets/{asset_id}/live")
@@ -91,10 +97,16 @@ def readings_stream(
 ) -> Response:
     with visit.database() as db:
         site_id = asset_place(db, asset_id).site.id
+
+    def keep_on_display(now: Visit) -> None:
+        with now.database() as db:
+            display.renew(db, asset_id)
+
     return live_html(
         admission,
         site_id,
         lambda now: render(request, "_readings.html", **_readings(now, asset_id)),
+        keep_on_display,
     )
 
 
@@ -136,5 +148,8 @@ def _site(visit: Visit, site_id: int) -> dict[str, Any]:
 def _readings(visit: Visit, asset_id: int) -> dict[str, Any]:
     with visit.database() as db:
         place = asset_place(db, asset_id)
-        points = views.points_by_asset(db, [place.asset] if place.asset else [])
-    return {"place": place, "points": points.get(asset_id, [])}
+        assert place.asset is not None
+        points = views.points_by_asset(db, [place.asset])
+        is_staff = not visit.session.role.is_customer
+        commands = records.just_ordered(db, place.asset) if is_staff else []
+    return {"place": place, "points": points.get(asset_id, []), "commands": commands}

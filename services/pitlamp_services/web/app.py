@@ -9,6 +9,9 @@ from pitlamp_services.access.gate import check_route_table, gate
 from pitlamp_services.audit import routes as audit
 from pitlamp_services.bus import pages as bus_pages
 from pitlamp_services.bus import routes as bus
+from pitlamp_services.commands import pages as command_pages
+from pitlamp_services.commands import routes as commands
+from pitlamp_services.commands.long_poll import LongPolls
 from pitlamp_services.commissioning import routes as commissioning
 from pitlamp_services.commissioning import sync_routes as orders
 from pitlamp_services.database import Pool
@@ -58,6 +61,8 @@ _CAPABILITIES = (
     evidence,
     bus,
     bus_pages,
+    commands,
+    command_pages,
     audit,
     orders,
     sync_routes,
@@ -82,6 +87,7 @@ def create_app(settings: Settings, pool: Pool, waker: Waker) -> FastAPI:
     app.state.settings = settings
     app.state.pool = pool
     app.state.live_pages = LivePages(pool)
+    app.state.long_polls = LongPolls(pool)
     app.state.waker = waker
     app.state.oidc = oidc.Provider(settings, settings.oidc_issuer) if settings.oidc_issuer else None
 

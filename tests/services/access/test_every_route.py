@@ -5,11 +5,13 @@ from fastapi import Depends, FastAPI
 from fastapi.routing import iter_route_contexts
 from fastapi.testclient import TestClient
 
+from pitlamp.commands import FetchLogs
 from pitlamp.health.rules import NO_ANSWER
 from pitlamp.orders import DecodeAgain
 from pitlamp.profiles.assets import SiteConfig
 from pitlamp_services.access.gate import check_route_table, gate
 from pitlamp_services.access.policy import EVERY_ROLE, allow
+from pitlamp_services.commands import ordering
 from pitlamp_services.commissioning import configurations, jobs
 from pitlamp_services.database import name_the_operator
 from pitlamp_services.health import centre_alarms, maintenance
@@ -48,6 +50,7 @@ FOR_EDGES = {
     "POST /sync/v1/batches",
     "POST /sync/v1/orders",
     "POST /sync/v1/monitor",
+    "POST /sync/v1/commands",
     "POST /sync/v1/jobs/{job_id}/parts/{number}",
     "POST /sync/v1/jobs/{job_id}/outcome",
 }
@@ -97,6 +100,22 @@ GUARDED = {
     "GET /api/v1/alarms/{alarm_id}/frames": (STAFF, None),
     "POST /api/v1/alarms/{alarm_id}/frames": (STAFF, None),
     "GET /api/v1/alarms/{alarm_id}/frames.pcap": (STAFF, None),
+    "GET /sites/{site_id}/commands": (ALL, None),
+    "GET /sites/{site_id}/commands/live": (ALL, None),
+    "GET /commands/{command_id}": (ALL, None),
+    "GET /commands/{command_id}/live": (ALL, None),
+    "POST /api/v1/assets/{asset_id}/read-now": (STAFF, None),
+    "GET /api/v1/assets/{asset_id}/writable-points": (STAFF, None),
+    "POST /api/v1/assets/{asset_id}/writes": (ENGINEER, None),
+    "POST /api/v1/assets/{asset_id}/display": (ALL, "Standard"),
+    "POST /api/v1/edges/{edge_id}/commands": (STAFF, None),
+    "GET /api/v1/sites/{site_id}/commands": (ALL, None),
+    "GET /api/v1/commands/{command_id}": (ALL, None),
+    "GET /api/v1/commands/{command_id}/output": (STAFF, None),
+    "POST /api/v1/commands/{command_id}/cancel": (STAFF | ADMINS, None),
+    "GET /api/v1/sites/{site_id}/write-consent": (ALL, None),
+    "PUT /api/v1/sites/{site_id}/write-consent": ({"customer_admin"}, None),
+    "DELETE /api/v1/sites/{site_id}/write-consent": ({"customer_admin"}, None),
     "GET /maps": (STAFF, None),
     "POST /api/v1/maps/preview": (STAFF, None),
     "GET /api/v1/edges/{edge_id}/configuration": (STAFF, None),
@@ -195,6 +214,7 @@ class World:
             name_the_operator(db)
             configurations.push(db, self.site.edge_id, SiteConfig(version=1), "")
             self._job = jobs.add(db, self.site.edge_id, DecodeAgain())
+            ordering.order(db, self.site.edge_id, FetchLogs(), 60)
             centre_alarms.raise_alarm(
                 db, self.site.edge_id, self.site.asset_id, "life", NO_ANSWER, ""
             )
@@ -209,6 +229,7 @@ class World:
             "tier_id": 1,
             "alarm_id": 1,
             "request_id": 1,
+            "command_id": 1,
             "maintenance_id": 1,
             "job_id": self._job.id,
             "number": 0,

@@ -1,0 +1,71 @@
+"""Holds an edge's call until there is something to tell it."""
+
+import time
+from typing import NamedTuple
+from uuid import UUID
+
+from fastapi import Request
+from fastapi.concurrency import run_in_threadpool
+from sse_starlette.sse import AppStatus
+
+from pitlamp.commands import Answer, Call, Poll
+from pitlamp_services.access.gate import calling_edge
+from pitlamp_services.commands import display, handing_out, reports
+from pitlamp_services.commands.handing_out import OpenPoll
+from pitlamp_services.database import Pool
+from pitlamp_services.identity.clients import Client
+from pitlamp_services.web.shared_look import SharedLook
+
+_LOOK_SECONDS = 0.25
+
+
+class _Outlook(NamedTuple):
+    edges_with_commands: set[int]
+    on_display: dict[int, list[str]]
+
+
+class LongPolls:
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
+        self._look = SharedLook(self._outlook, _LOOK_SECONDS)
+
+    async def answer(self, request: Request, call: Call) -> Answer:
+        arrived = time.monotonic()
+        opened = await run_in_threadpool(self._receive, request, call)
+        if call.poll is None or opened is None:
+            return Answer(held_seconds=0)
+        if opened.wants_offer:
+            return Answer(held_seconds=0, on_display=call.poll.on_display, wants_offer=True)
+
+        await self._wait_for_news(request.state.edge_id, call.poll, arrived)
+        if await request.is_disconnected():  # a write that is handed to nobody would be lost
+            return Answer(held_seconds=0)
+        return await run_in_threadpool(self._hand_out, request, opened.id, arrived)
+
+    async def _wait_for_news(self, edge_id: int, poll: Poll, arrived: float) -> None:
+        # The flag is the one that ends live pages' streams when the server is told to stop.
+        while time.monotonic() < arrived + poll.wait_seconds and not AppStatus.should_exit:
+            seen = await self._look.next()
+            is_display_known = seen.on_display.get(edge_id, []) == poll.on_display
+            if edge_id in seen.edges_with_commands or not is_display_known:
+                return
+
+    def _outlook(self) -> _Outlook:
+        with self._pool.connection() as db:
+            return _Outlook(handing_out.edges_with_commands(db), display.by_edge(db))
+
+    def _receive(self, request: Request, call: Call) -> OpenPoll | None:
+        edge_id = request.state.edge_id
+        with self._pool.connection() as db:
+            reports.take(db, edge_id, Client.of(request).address, call.reports)
+            return handing_out.open_poll(db, edge_id, call.poll) if call.poll else None
+
+    def _hand_out(self, request: Request, poll_id: UUID, arrived: float) -> Answer:
+        with self._pool.connection() as db, db.transaction():
+            edge_id = calling_edge(db, request)  # it may have been revoked while it waited
+            held_seconds = time.monotonic() - arrived
+            return Answer(
+                held_seconds=held_seconds,
+                commands=handing_out.hand_out(db, edge_id, poll_id),
+                on_display=display.by_edge(db, edge_id).get(edge_id, []),
+            )
