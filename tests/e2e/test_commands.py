@@ -64,9 +64,10 @@ def test_a_write_that_is_in_flight_at_kill_9_is_unknown_and_not_repeated(
 
     # As a centre that was restored from a backup would have it.
     db.execute("UPDATE commands SET state = 'waiting'")
+    heard = len(machine.requests)
     agent.start()
     reaches(interrupted, "unknown")
-    eventually(lambda: machine.requests[-1][0] == 3)
+    eventually(lambda: len(machine.requests) > heard)
     reaches(write(43), "done")
     assert machine.written == [42, 43]
 
@@ -110,7 +111,7 @@ def test_from_consent_to_a_new_set_point(db, page_of, asset_id, machine, drain, 
     engineer.get_by_label("Reason").fill("More <pressure>")
     press(engineer, "Write it")
     sees(engineer, "Read back differently", "Read back: 80")
-    sees(customer, "Set Set point of Machine to 85", "More <pressure>", "Read back: 80")
+    sees(customer, "Change Set point of Machine to 85", "More <pressure>", "Read back: 80")
     engineer.locator("summary").click()
     engineer.screenshot(path=tmp_path / "asset.png")
     customer.screenshot(path=tmp_path / "customer.png")

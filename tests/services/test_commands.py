@@ -60,7 +60,9 @@ class Site:
         return [each["state"] for each in self.customer.get("/sites/1/commands")][::-1]
 
     def let_time_pass(self, seconds):
-        self.db.execute("UPDATE commands SET expires_at = expires_at - %s * interval '1s'", [seconds])
+        self.db.execute(
+            "UPDATE commands SET expires_at = expires_at - %s * interval '1s'", [seconds]
+        )
         records.close_overdue(self.db)
 
 
@@ -138,7 +140,9 @@ def test_a_lost_answer_never_repeats_a_write_and_a_late_report_replaces_unknown(
     found = site.customer.get("/commands/1")
     assert [step["state"] for step in found["history"]] == ["waiting", "sent", "unknown", "differs"]
     assert found["read_back"] == "6"
-    entries = [e for e in site.customer.get("/audit") if e["detail"].get("command") == 1][::-1]
+    entries = [
+        e for e in site.customer.get("/audit")["entries"] if e["detail"].get("command") == 1
+    ][::-1]
     assert [(entry["action"], entry["actor"]) for entry in entries] == [
         ("command.ordered", site.engineer.email),
         ("command.sent", "pitlamp"),
@@ -159,7 +163,9 @@ def test_an_edge_reports_only_for_itself_and_local_writes_count_once(site, admin
     for _ in range(2):
         site.report({"id": RUN}, "done", local=local, read_back="3")
     assert site.states() == ["done"]
-    entries = [e for e in site.customer.get("/audit") if e["action"].startswith("command")]
+    entries = [
+        e for e in site.customer.get("/audit")["entries"] if e["action"].startswith("command")
+    ]
     assert [entry["actor"] for entry in entries] == ["<b>scada (at edge pc)"]
     html = site.customer.http.get("/sites/1/commands", headers={"Accept-Language": "de"}).text
     assert "Flow von Pit pump auf 3 setzen" in html

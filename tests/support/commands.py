@@ -6,6 +6,7 @@ import threading
 from tests.support.modbus_servers import ModbusServer
 from tests.support.rigs.rig import Rig
 
+_READ = 3
 ALLOWED = {"asset": "Machine", "point": "Set point", "min": 10, "max": 90}
 
 
@@ -28,9 +29,10 @@ class Machine(ModbusServer):
         }
 
     async def _access(self, function, first, address, count, registers, written):
+        if function == _READ:  # not sooner, or pymodbus would spoil the write's echo
+            self.holding[1] = min(80, self.holding[1])
         await super()._access(function, first, address, count, registers, written)
         if written:
-            self.holding[1] = min(80, self.holding[1])
             self.written += written
             while not self.may_answer.is_set():
                 await asyncio.sleep(0.01)

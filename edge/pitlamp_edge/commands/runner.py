@@ -88,7 +88,8 @@ class Runner:
 
     def _finish(self, command: Command | UnreadableCommand, outcome: Outcome) -> None:
         entry = _entry_of(command)
-        log.info("command %s by %r: %s %s", entry.kind, entry.actor, outcome.state, outcome.detail)
+        ending = ", ".join(filter(None, [outcome.state, outcome.detail]))
+        log.info("command %s by %r: %s", entry.kind, entry.actor, ending)
         try:
             self._journal.finish(command.id, outcome)
         except sqlite3.Error as error:

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 
-from pitlamp_services.access.policy import EVERY_ROLE, Feature, allow
+from pitlamp_services.access.policy import EVERY_ROLE, Feature, Role, allow
 from pitlamp_services.access.visit import Visit
 from pitlamp_services.commands import consent, display, ordering, records
 from pitlamp_services.fleet import overview, registry
@@ -83,7 +83,7 @@ def service_page(request: Request, visit: SignedIn, site_id: Id) -> Response:
 @allow(EVERY_ROLE, Feature.PARAMETERS)
 def readings_page(request: Request, visit: SignedIn, asset_id: Id) -> Response:
     shown = _readings(visit, asset_id)
-    if not visit.session.role.is_customer:
+    if visit.session.role == Role.SERVICE_ENGINEER:
         with visit.database() as db:
             shown["writable"] = ordering.writable_points(db, shown["place"].asset)
             shown["consent"] = consent.in_force(db, shown["place"].site.id)
