@@ -1,18 +1,16 @@
 """Wires sources, archives, spool and uplinks together, each in a thread of its own."""
 
-import logging
 import threading
 import time
 from collections.abc import Callable, Sequence
-from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from pitlamp.profiles.point import Value
 from pitlamp.sync import Acknowledgement
 from pitlamp_edge.archive.recorder import ArchiveRecorder
 from pitlamp_edge.clock import read_clocks
-from pitlamp_edge.commands.allow_list import AllowList
+from pitlamp_edge.commands.desk import CommandDesk
+from pitlamp_edge.commands.local_writes import LocalWrites
 from pitlamp_edge.config import EdgeConfig
 from pitlamp_edge.monitor.relay import Relay
 from pitlamp_edge.monitor.window import Window
@@ -32,8 +30,6 @@ from pitlamp_edge.uplink.identity import EnrolmentFile, load_or_make_key
 from pitlamp_edge.uplink.sender import Courier, Sender
 from pitlamp_edge.uplink.settings import UplinkSettings
 from pitlamp_edge.uplink.status import StatusGauge
-
-log = logging.getLogger(__name__)
 
 _LAST_DELIVERY_SECONDS = 3
 """How long a stopping agent goes on sending. What is left stays in the spool."""
@@ -64,7 +60,6 @@ class Agent:
                 raw = self._archives[source.name].backlog
             outlets = Outlets(Timeline(started), intake, config.source_folder(source), raw, window)
             self._sources.append(make_source(source, outlets))
-        self._servers = _opcua_servers(config, intake, self._sources)
 
         def centre_of(uplink: UplinkSettings) -> Centre:
             return Centre(uplink, key, EnrolmentFile(config.data_dir, uplink.name))
@@ -81,6 +76,8 @@ class Agent:
             Relay(centre_of(first), window, is_local_only=config.local_only)
             for first in config.uplinks[:1]
         ]
+        self._commands = CommandDesk(config, self._sources, intake, centre_of, stop)
+        self._servers = _opcua_servers(config, intake, self._sources, self._commands.local_writes)
         self._senders: list[Courier] = []
         for uplink in config.uplinks:
             centre, outbox = connection(uplink)
@@ -108,6 +105,7 @@ class Agent:
         serving = self._start([partial(run, sources_closed) for run in self._servers])
         self._start([partial(taker.run, sources_closed) for taker in self._takers])
         self._start([partial(relay.run, sources_closed) for relay in self._relays])
+        self._start(self._commands.jobs)
 
         # Wind down the way data flows, so that each stage sees the last of the one before.
         _wait_for(listening)
@@ -128,6 +126,7 @@ class Agent:
     def _acknowledged(self, answer: Acknowledgement) -> None:
         self._takers[0].acknowledged(answer.has_orders)
         self._relays[0].acknowledged(answer.is_watched)
+        self._commands.acknowledged(answer.has_commands)
 
     def _reconfigure(self, sources: list[SourceSettings]) -> None:
         for source, settings in zip(self._sources, sources, strict=True):
@@ -153,23 +152,16 @@ class Agent:
 
 
 def _opcua_servers(
-    config: EdgeConfig, intake: Intake, sources: list[Source[Any]]
+    config: EdgeConfig, intake: Intake, sources: list[Source[Any]], writes: LocalWrites
 ) -> list[Callable[[threading.Event], None]]:
     if config.opcua_server is None:
         return []
     from pitlamp_edge.opcua_server.server import OpcuaServer  # asyncua is slow to import
 
-    allow_list = AllowList(config.writes, config.sources, sources)
-
-    def write(actor: str, asset: str, point: str, value: Decimal) -> Value:
-        log.info("%s asks to write %s to %r of %s", actor, value, point, asset)
-        return allow_list.write(asset, point, value, time.monotonic() + 10)
-
-    def refuse(actor: str, asset: str, point: str, value: str, reason: str) -> None:
-        log.warning("%s may not write %r to %r of %s: %s", actor, value, point, asset, reason)
-
     folder = config.data_dir / "opcua-server"
-    server = OpcuaServer(config.opcua_server, folder, intake, sources, config.writes, write, refuse)
+    server = OpcuaServer(
+        config.opcua_server, folder, intake, sources, config.writes, writes.write, writes.refuse
+    )
     return [server.run]
 
 

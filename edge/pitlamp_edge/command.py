@@ -16,6 +16,7 @@ from pitlamp_edge.captures import options
 from pitlamp_edge.captures.history import batches_of
 from pitlamp_edge.captures.opening import open_capture
 from pitlamp_edge.captures.summary import Summary
+from pitlamp_edge.commands.listing import journal_lines
 from pitlamp_edge.config import choose_bus, load_config
 from pitlamp_edge.mqtt.tls import tls_context
 from pitlamp_edge.opcua_server.passwords import hash_of
@@ -99,6 +100,16 @@ def resend(file: ConfigFile = _DEFAULT_FILE) -> None:
     """Offer refused batches again, for instance after the centre has been mended."""
     for name, outbox in _outboxes(file).items():
         print(f"{name}: {outbox.resend_refused()} refused batches will be sent again")
+
+
+@app.command()
+def commands(
+    file: ConfigFile = _DEFAULT_FILE,
+    last: Annotated[int, typer.Option(min=1, max=10**6, help="How many to show.")] = 50,
+) -> None:
+    """List the newest commands and local writes in the journal, and what came of them."""
+    for line in journal_lines(load_config(file).data_dir, last):
+        print(line)
 
 
 @app.command(hidden=True)

@@ -7,6 +7,7 @@ from urllib.parse import quote
 
 from pydantic import Field, ValidationInfo, field_validator
 
+from pitlamp.commands import MOST_WRITABLE
 from pitlamp.documents import Section, Version1, refuse_repeats
 from pitlamp.errors import PitlampError
 from pitlamp.process.document_files import read_document
@@ -30,8 +31,8 @@ class EdgeConfig(Section):
     uplinks: list[UplinkSettings] = Field(default_factory=list)
     mqtt: MqttSettings | None = None
     local_only: bool = False
-    writes: list[AllowedWrite] = Field(default_factory=list)
     opcua_server: ServerSettings | None = None
+    writes: list[AllowedWrite] = Field(default_factory=list, max_length=MOST_WRITABLE)
 
     @property
     def cursors(self) -> list[str]:

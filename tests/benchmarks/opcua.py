@@ -8,6 +8,7 @@ from statistics import median
 
 from asyncua import Server, ua
 
+from pitlamp_edge.commands.journal import Journal
 from pitlamp_edge.opcua_certificates import own_certificate
 from tests.support.scada import CLIENT_URI, MODES, Serving, client_of
 
@@ -21,7 +22,7 @@ def run(folder):
     own_certificate(folder / "client", CLIENT_URI, ["localhost"])
     context, processes, urls = multiprocessing.get_context("fork"), [], []
     try:
-        for serve in (_serve_pitlamp, _serve_bare):
+        for serve in (_serve_pitlamp, _serve_audited, _serve_bare):
             ours, theirs = context.Pipe()
             processes.append(context.Process(target=serve, args=(folder, theirs), daemon=True))
             processes[-1].start()
@@ -36,8 +37,12 @@ def run(folder):
             process.join()
 
 
-def _serve_pitlamp(folder, pipe):
-    serving = Serving(folder, security=list(MODES))
+def _serve_audited(folder, pipe):
+    _serve_pitlamp(folder, pipe, Journal(folder, has_centre=False))
+
+
+def _serve_pitlamp(folder, pipe, journal=None):
+    serving = Serving(folder, journal, security=list(MODES))
     serving.source.put("Pump", "online", 1)
     serving.source.put("Pump", "Speed", 0)
     pipe.send(serving.url)
@@ -76,18 +81,19 @@ async def _round_trip(node, value):
 
 
 async def _compare(urls, folder, mode):
-    ours, bare = [await client_of(url, folder / "client", mode=mode) for url in urls]
-    async with ours, bare:
+    clients = [await client_of(url, folder / "client", mode=mode) for url in urls]
+    async with clients[0], clients[1], clients[2]:
         for name, call in {"read": _read, "write": _write, "round trip": _round_trip}.items():
-            nodes, taken = [ours.get_node(NODE), bare.get_node(NODE)], ([], [])
+            nodes, taken = [client.get_node(NODE) for client in clients], ([], [], [])
             for _ in range(TURNS):
                 for node, times in zip(nodes, taken, strict=True):
                     for value in range(CALLS_IN_A_TURN):
                         start = time.perf_counter()
                         await call(node, float(value))
                         times.append(time.perf_counter() - start)
-            pitlamp, peer = (median(times) * 1000 for times in taken)
+            pitlamp, audited, peer = (median(times) * 1000 for times in taken)
             print(
                 f"{mode:17}{name:11} Pitlamp {pitlamp:.3f} ms, bare {peer:.3f} ms:"
-                f" {pitlamp / peer:.2f} times{'' if pitlamp / peer <= TARGET else ', MISSED'}"
+                f" {pitlamp / peer:.2f} times{'' if pitlamp / peer <= TARGET else ', MISSED'};"
+                f" with the journal on disk {audited:.3f} ms, {audited / peer:.2f} times"
             )

@@ -11,6 +11,7 @@ from pitlamp.profiles.assets import Equipment
 from pitlamp.profiles.profile import Profile
 from pitlamp_edge.clock import wall_time
 from pitlamp_edge.commands.allow_list import AllowedWrite, AllowList
+from pitlamp_edge.commands.local_writes import LocalWrites
 from pitlamp_edge.opcua_certificates import TrustList, own_certificate
 from pitlamp_edge.opcua_server.passwords import hash_of
 from pitlamp_edge.opcua_server.server import OpcuaServer
@@ -68,7 +69,7 @@ class SteeredSource(Source):
 
 
 class Serving:
-    def __init__(self, folder, **settings):
+    def __init__(self, folder, journal=None, **settings):
         self.folder, self.audit, self.intake = folder, [], Intake()
         self.source = SteeredSource(self.intake, folder)
         allowed = [AllowedWrite(asset="Pump", point="Speed", min=0, max=45)]
@@ -83,7 +84,7 @@ class Serving:
             self.intake,
             [self.source],
             allowed,
-            self._write,
+            LocalWrites(self._allow_list, journal).write if journal else self._write,
             lambda *refusal: self.audit.append(refusal),
         )
         trust(folder / "client", folder / "server")

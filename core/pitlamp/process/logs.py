@@ -7,12 +7,16 @@ from logging.handlers import QueueHandler, QueueListener
 from queue import SimpleQueue
 
 
-def log_to_stderr() -> None:
-    """Write from a thread of its own, so that a stalled disk or pipe stalls no caller."""
+def line_format() -> logging.Formatter:
     formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
     formatter.converter = time.gmtime
+    return formatter
+
+
+def log_to_stderr() -> None:
+    """Write from a thread of its own, so that a stalled disk or pipe stalls no caller."""
     stderr = logging.StreamHandler()
-    stderr.setFormatter(formatter)
+    stderr.setFormatter(line_format())
 
     queue: SimpleQueue[logging.LogRecord] = SimpleQueue()
     listener = QueueListener(queue, stderr)
