@@ -1,8 +1,10 @@
 import csv
 import re
 import signal
+import time
 from collections import defaultdict
 from contextlib import suppress
+from functools import partial
 
 import httpx2
 import psutil
@@ -137,6 +139,45 @@ def test_the_page_is_live_and_says_when_it_is_not(services, tmp_path, browser):
 
     demo.service.stop()
     expect(page.get_by_role("alert")).to_contain_text("connection is lost")
+
+
+@pytest.mark.polling
+def test_the_second_customer_sees_only_its_own_and_can_let_an_engineer_write(services, tmp_path):
+    demo = services.start("demo", "--data-dir", tmp_path / "data", "--port=0", "--history=0")
+    with httpx2.Client(base_url=demo.says(r"http://[\d.:]+")[0], trust_env=False) as http:
+        customer = Person(http, "admin@water.example")
+        engineer = Person(http, "engineer@maker.example")
+        for person, role in ((customer, "administrator, Demo Water"), (engineer, "engineer")):
+            person.redeem(demo.says(rf"{role} +(http\S+)")[1]).raise_for_status()
+            person.sign_in().raise_for_status()
+
+        (site,) = customer.get("/sites")
+        assert {"Demo mine", site["name"]} <= {each["name"] for each in engineer.get("/sites")}
+        customer.send("PUT", f"/sites/{site['id']}/write-consent", hours=1)
+
+        def online(name):
+            assets = customer.get(f"/sites/{site['id']}/assets")
+            return next((a for a in assets if (a["name"], a["state"]) == (name, "online")), None)
+
+        def reads(asset, name, value):
+            points = customer.get(f"/assets/{asset['id']}/points")
+            return (name, value) in [(point["name"], point["value"]) for point in points]
+
+        def is_written(asset, point, value):  # the radio may lose it, and then one asks again
+            commands = customer.get(f"/sites/{site['id']}/commands")
+            if not {"waiting", "sent", "received"} & {command["state"] for command in commands}:
+                path = f"/assets/{asset['id']}/writes"
+                engineer.call("POST", path, point=point, value=value, reason="A dry summer")
+                time.sleep(1)
+            return reads(asset, point, value)
+
+        for name, point, value in (
+            ("Station 1", "Level set point", 72.5),
+            ("Dosing skid", "Dose set point", 1.25),
+        ):
+            asset = eventually(partial(online, name))
+            eventually(partial(is_written, asset, point, value))
+        eventually(partial(online, "Station 20"))
 
 
 def test_an_empty_capture_is_refused(tmp_path):

@@ -453,6 +453,9 @@ async def test_the_running_edge_serves_what_it_hears(tmp_path, services, wire):
         await shows(client, "Pump/Speed", 12.3, LAST_USABLE)
         assert edge.stop() == 0
     assert "Traceback" not in edge.output()
+    journal = pitlamp("edge", "commands", tmp_path / "edge.yaml").stdout
+    assert "opcua:operator" in journal
+    assert "failed" in journal
 
 
 def test_the_file_holds_no_password_and_needs_no_asyncua(tmp_path):
