@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test bench screenshot lint install lock
+.PHONY: demo test firmware bench screenshot lint install lock
 
 demo: $(INSTALLED)
 	@exec $(BIN)/pitlamp demo $(ARGS)
 
 test: $(INSTALLED)
 	$(BIN)/pytest $(ARGS)
+
+firmware:
+	$(MAKE) -C firmware
 
 bench: $(INSTALLED)
 	$(BIN)/python -m tests.benchmarks $(ARGS)

@@ -59,7 +59,7 @@ def test_a_port_that_vanishes_is_reopened_and_the_gap_recorded(services, wire):
     eventually(lambda: spooled_values(edge.data_dir, "unit-1", "hr.0"))
 
     wire.unplug()
-    edge.says("cannot read")
+    edge.says("cannot use")
     wire.plug_in()
     wire.send(answer(1, [666, 666]) + read(1, 0, [2, 2]))
     eventually(lambda: 2 in spooled_values(edge.data_dir, "unit-1", "hr.0"))

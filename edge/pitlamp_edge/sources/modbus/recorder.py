@@ -4,9 +4,15 @@ from dataclasses import dataclass, field
 
 from pitlamp.model import Sample
 from pitlamp.times import SECOND, Microseconds
-from pitlamp_edge.protocols.modbus.messages import GATEWAY_EXCEPTIONS, Span, Status, Transaction
+from pitlamp_edge.protocols.modbus.messages import (
+    GATEWAY_EXCEPTIONS,
+    Block,
+    Span,
+    Status,
+    Transaction,
+)
 from pitlamp_edge.sources.modbus.changes import ChangeLog
-from pitlamp_edge.sources.modbus.settings import BusSettings
+from pitlamp_edge.sources.modbus.settings import RegisterSettings
 from pitlamp_edge.sources.presence import Presence, State
 from pitlamp_edge.sources.timeline import Timeline
 
@@ -22,7 +28,7 @@ class _Unit:
 
 
 class Recorder:
-    def __init__(self, settings: BusSettings, timeline: Timeline) -> None:
+    def __init__(self, settings: RegisterSettings, timeline: Timeline) -> None:
         self._settings = settings
         self._timeline = timeline
         self._units: dict[int, _Unit] = {}
@@ -38,7 +44,7 @@ class Recorder:
         """The port may be well, but nothing is being recorded."""
         return self._presence.set(self._settings.name, State.UNKNOWN, now) + self._forget_units(now)
 
-    def reconfigure(self, settings: BusSettings, now: Microseconds) -> list[Sample]:
+    def reconfigure(self, settings: RegisterSettings, now: Microseconds) -> list[Sample]:
         """Units whose description has changed start afresh. The others do not notice."""
         old, self._settings, samples = self._settings, settings, []
         changed = [n for n in self._units if old.asset(n).as_logged != settings.asset(n).as_logged]
@@ -72,8 +78,11 @@ class Recorder:
             unit.failures[read] = 0
         for block in (request.written, transaction.read):  # function 23 writes first
             if block:
-                samples += unit.values.changes(block, self._timeline.stamp(time))
+                samples += self.values(request.unit, block, time)
         return samples
+
+    def values(self, address: int, block: Block, time: Microseconds) -> list[Sample]:
+        return self._unit(address).values.changes(block, self._timeline.stamp(time))
 
     def answered(self, address: int, time: Microseconds) -> list[Sample]:
         unit = self._unit(address)

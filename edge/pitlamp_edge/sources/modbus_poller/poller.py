@@ -1,9 +1,8 @@
 """The master of one line, with its clock, its port and the threads that ask things of it."""
 
-import logging
 import threading
 import time
-from collections.abc import Set
+from collections.abc import Callable, Set
 from contextlib import closing
 from decimal import Decimal
 from functools import partial
@@ -19,41 +18,35 @@ from pitlamp_edge.polling.master import Master
 from pitlamp_edge.polling.other_master import OtherMaster
 from pitlamp_edge.polling.scheduler import Scheduler
 from pitlamp_edge.polling.turns import Demand, Ending
-from pitlamp_edge.ports.port import PortError
 from pitlamp_edge.protocols.links import SERIAL_LINE, Framing
 from pitlamp_edge.protocols.modbus.crc import with_crc
 from pitlamp_edge.protocols.modbus.messages import Block, Transaction
 from pitlamp_edge.sources.figures import Figure
+from pitlamp_edge.sources.lines import OpenLine, open_line
+from pitlamp_edge.sources.linked import LinkedSource
 from pitlamp_edge.sources.modbus_poller import outcomes
-from pitlamp_edge.sources.modbus_poller.lines import OpenLine, open_line
 from pitlamp_edge.sources.modbus_poller.sampling import PollSampling, transaction_of
 from pitlamp_edge.sources.modbus_poller.settings import PollerSettings
 from pitlamp_edge.sources.modbus_poller.writes import request_to_write
-from pitlamp_edge.sources.source import NotDoneError, Outlets, Source
-
-log = logging.getLogger(__name__)
+from pitlamp_edge.sources.source import NotDoneError, Outlets
 
 _LOOK_SECONDS = 0.1
-_REOPEN_SECONDS = 0.5
 _WRECK_BYTES = 4
 _OTHER_MASTER = "another master is on this line, so it is not polled; use a listening source"
 
 
-class Poller(Source[PollerSettings]):
+class Poller(LinkedSource[PollerSettings]):
     def __init__(self, settings: PollerSettings, outlets: Outlets) -> None:
-        super().__init__(settings, outlets)
-        self._settings = settings
         self._conversation = _conversation_for(settings)
         self._scheduler = Scheduler(settings.timing, on_end=lambda each: self._ended.append(each))
         self._scheduler.set_stations(map(settings.station, settings.assets))
         self._sampling = PollSampling(settings, outlets.timeline, self._scheduler)
+        super().__init__(settings, outlets, self._sampling.recorder)
         self._on_display: Set[int] = frozenset()
         self._arrivals: SimpleQueue[Demand] = SimpleQueue()
         self._waiters: dict[Demand, threading.Event] = {}
         self._ended: list[Demand] = []
         self._news = threading.Event()
-        self._trouble = ""
-        self._has_opened = False
 
     def show(self, units: Set[int]) -> None:
         self._on_display = frozenset(units)
@@ -79,40 +72,39 @@ class Poller(Source[PollerSettings]):
         return demand
 
     def run(self, stop: threading.Event, *, reopen: bool = True) -> None:
-        while not stop.is_set():
-            self._must_restart.clear()
-            try:
-                with closing(open_line(self._settings)) as line:
-                    self._has_opened = True
-                    self._use(line, stop)
-            except PortError as error:
-                self._pause(f"cannot use {self._settings.port}: {error}")
-                if self._has_opened and not reopen:
-                    break
-                stop.wait(_REOPEN_SECONDS)
-            finally:
-                self._conversation.link_broke()
-                self._conversation.take_stray()
-                if self._outlets.raw:
-                    self._outlets.raw.put_break()
+        super().run(stop, reopen=reopen)
         self._turn_all_away()
-        self._outlets.intake.put(self._sampling.recorder.interrupted(wall_time()))
 
-    def _use(self, line: OpenLine, stop: threading.Event) -> None:
+    def _use_link(self, is_over: Callable[[], bool]) -> None:
+        try:
+            with closing(open_line(self._settings)) as line:
+                self._has_opened = True
+                self._poll(line, is_over)
+        finally:
+            self._conversation.link_broke()
+            self._conversation.take_stray()
+            if self._outlets.raw:
+                self._outlets.raw.put_break()
+
+    def _poll(self, line: OpenLine, is_over: Callable[[], bool]) -> None:
         settings = self._settings
         master = Master(line, self._conversation, settings.wire_time, settings.reply_timeout)
         other = None
         if settings.framing != "tcp":
             other = OtherMaster(Framing(settings.framing), settings.listen_for, line.now())
         self._sampling.health.restart()
+        is_polling = False
 
-        while not (stop.is_set() or self._must_restart.is_set()):
+        while not is_over():
             self._news.clear()
             self._take_news()
             if other and not other.is_line_free(line.now()):
+                is_polling = False
                 self._keep_off(line, other)
                 continue
-            self._note("")
+            if not is_polling:
+                is_polling = True
+                self._opened()
             step = take_a_turn(self._scheduler, master, partial(request_to_write, self._settings))
             stray = self._conversation.take_stray()
             self._record(step, is_garbled=len(stray) >= _WRECK_BYTES)
@@ -126,11 +118,11 @@ class Poller(Source[PollerSettings]):
         data = line.receive(_LOOK_SECONDS)
         other.hear(data, line.now())
         if other.is_heard:
-            self._pause(_OTHER_MASTER)
+            self._lose_link(_OTHER_MASTER)
             second_master = Figure(self._settings.name, "second_master", 1)
-            self._outlets.intake.put(self._sampling.figures.changes([second_master], wall_time()))
+            self._put(self._sampling.figures.changes([second_master], wall_time()))
         elif other.is_noisy(line.now()):
-            self._pause("the line is never quiet, so it is not polled; check its baud rate")
+            self._lose_link("the line is never quiet, so it is not polled; check its baud rate")
         self._scheduler.demands.next(line.now())  # so that they expire
         self._wake_waiters()
 
@@ -144,7 +136,7 @@ class Poller(Source[PollerSettings]):
                 else self._settings.station(asset)
                 for asset in self._settings.assets
             )
-            self._outlets.intake.put(self._sampling.reconfigure(self._settings, wall_time()))
+            self._put(self._sampling.reconfigure(self._settings, wall_time()))
         scheduler.show(self._on_display)
         scheduler.may_write_cyclically = is_set(wall_time())
 
@@ -175,9 +167,8 @@ class Poller(Source[PollerSettings]):
             reply = [(SERIAL_LINE, with_crc(heard.reply), now)] if heard.reply else []
             self._outlets.raw.put([(SERIAL_LINE, heard.request.frame, heard.time), *reply])
 
-    def _pause(self, trouble: str) -> None:
-        self._note(trouble)
-        self._outlets.intake.put(self._sampling.recorder.port_lost(wall_time()))
+    def _lose_link(self, trouble: str) -> None:
+        super()._lose_link(trouble)
         self._turn_all_away()
 
     def _turn_all_away(self) -> None:
@@ -189,13 +180,6 @@ class Poller(Source[PollerSettings]):
         while self._ended:
             if waiter := self._waiters.get(self._ended.pop()):
                 waiter.set()
-
-    def _note(self, trouble: str) -> None:
-        if trouble and trouble != self._trouble:
-            log.warning("%s: %s", self._settings.name, trouble)
-        elif self._trouble and not trouble:
-            log.info("%s: polling again", self._settings.name)
-        self._trouble = trouble
 
 
 def _conversation_for(settings: PollerSettings) -> Conversation:

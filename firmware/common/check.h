@@ -1,0 +1,16 @@
+/* For host tests. Unlike assert, no flag turns it off. */
+#ifndef PITLAMP_CHECK_H
+#define PITLAMP_CHECK_H
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#define CHECK(condition)                                                      \
+    do {                                                                      \
+        if (!(condition)) {                                                   \
+            fprintf(stderr, "%s:%d: %s\n", __FILE__, __LINE__, #condition);   \
+            exit(1);                                                          \
+        }                                                                     \
+    } while (0)
+
+#endif
