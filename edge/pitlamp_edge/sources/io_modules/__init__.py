@@ -1,0 +1,1 @@
+"""Reads and writes I/O modules on an I²C bus."""
