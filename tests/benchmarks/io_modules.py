@@ -85,6 +85,7 @@ async def _time_trips(url, folder, mode):
                 if abs(seen - volts) < 0.02:
                     break
                 assert asked - start < 10, "the input never followed"
+                await asyncio.sleep(0.002)  # a flood of reads would slow what it measures
             taken["round trip"].append(time.perf_counter() - start)
 
     for name, limit in REQUIRED_MS.items():
