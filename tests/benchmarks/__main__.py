@@ -11,6 +11,7 @@ BENCHMARKS = [
     "discovery",
     "polling",
     "opcua",
+    "io_modules",
     "health",
     "life",
     "portal",

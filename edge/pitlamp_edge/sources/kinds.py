@@ -19,6 +19,7 @@ class _Kind(NamedTuple):
 
 
 KINDS = {
+    "io_modules": _Kind("settings:IoSettings", "host:Host"),
     "modbus_listener": _Kind("settings:ListenerSettings", "listener:Listener"),
     "modbus_poller": _Kind("settings:PollerSettings", "poller:Poller"),
     "opcua_client": _Kind("settings:OpcUaSettings", "client:OpcUaClient"),
