@@ -1,0 +1,1 @@
+"""The serial link between a WirelessHART radio and its sensor board."""
