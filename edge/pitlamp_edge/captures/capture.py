@@ -15,6 +15,11 @@ class Clock(StrEnum):
     DATED = "dated"
 
 
+class Protocol(StrEnum):
+    MODBUS = "modbus"
+    HART_SENSOR = "hart_sensor"
+
+
 class DateOrder(StrEnum):
     DAY_FIRST = "dmy"
     MONTH_FIRST = "mdy"
@@ -41,3 +46,4 @@ class Capture:
     """The likely cause, should it turn out to hold no Modbus."""
     now: Callable[[], Microseconds] | None = None
     """A live capture's clock. It gives an empty batch whenever nothing has come for a while."""
+    protocol: Protocol = Protocol.MODBUS

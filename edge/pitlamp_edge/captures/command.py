@@ -2,17 +2,18 @@
 
 import gc
 import sys
+import typing
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, BinaryIO, Protocol
+from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import typer
 
 from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
 from pitlamp_edge.captures import options, selection
-from pitlamp_edge.captures.capture import Capture
+from pitlamp_edge.captures.capture import Capture, Protocol
 from pitlamp_edge.captures.opening import open_capture
 from pitlamp_edge.captures.outputs.csv_rows import CsvRows
 from pitlamp_edge.captures.outputs.jsonl import JsonLines
@@ -31,7 +32,7 @@ app = command_group()
 _Many = list[str] | None
 
 
-class _Writer(Protocol):
+class _Writer(typing.Protocol):
     def start(self) -> bytes: ...
 
     def write(self, transactions: Iterable[Transaction]) -> bytes: ...
@@ -57,7 +58,7 @@ def decode(
     date_order: options.Order = None,
     baud: options.Baud = None,
 ) -> None:
-    """Show the Modbus transactions in a capture, whose format is detected."""
+    """Show a capture's Modbus transactions, or a gas sensor's frames. The format is detected."""
     if jsonl + csv + stats + bool(pcap) > 1:
         raise PitlampError("choose one of --jsonl, --csv, --stats and --pcap")
     if pcap and pcap.exists() and Path(file).exists() and pcap.samefile(file):
@@ -72,6 +73,13 @@ def decode(
 
     capture = open_capture(file, hints, chosen.span)
     selection.check_times([since, until], capture.clock)
+    if capture.protocol is Protocol.HART_SENSOR:
+        from pitlamp_edge.captures.hart_listing import list_frames
+
+        _refuse_for_a_sensor(stats=stats, pcap=pcap, profile=profile, unit=unit, function=function)
+        list_frames(capture, chosen.span, jsonl=jsonl, csv=csv)
+        return
+
     summary = Summary(file, capture, shows_progress=stats or bool(pcap) or not sys.stdout.isatty())
     batches = map(chosen.of, _events(capture, summary))
 
@@ -86,6 +94,14 @@ def decode(
         with pcap.open("wb") if pcap else nullcontext(sys.stdout.buffer) as output:
             _write(batches, writer, output)
     summary.conclude()
+
+
+def _refuse_for_a_sensor(**modbus_options: object) -> None:
+    for name, value in modbus_options.items():
+        if value:
+            raise PitlampError(
+                f"--{name} is for Modbus, and this capture is of a WirelessHART sensor board"
+            )
 
 
 def _naming(references: list[str]) -> "Naming":

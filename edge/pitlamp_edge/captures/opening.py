@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from pitlamp.errors import PitlampError
@@ -90,11 +91,15 @@ def _folder(folder: Path, hints: Hints) -> Capture:
             if capture.clock is not first.clock:
                 notes.append(f"a file of {capture.kind} is left out: its times are of another kind")
                 continue
+            if capture.protocol is not first.protocol:
+                notes.append(
+                    f"a file holds {capture.protocol}, but all are read as {first.protocol}"
+                )
             if capture.kind != tap.KIND:  # only the tap's numbers show that nothing lies between
                 yield [(SERIAL_LINE, b"", None)]
             yield from capture.batches
 
-    return Capture(f"a folder of {first.kind}", first.clock, batches(), notes, first.if_empty)
+    return replace(first, kind=f"a folder of {first.kind}", batches=batches(), notes=notes)
 
 
 def _files_in(folder: Path) -> Iterator[Path]:

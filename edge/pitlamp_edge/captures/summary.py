@@ -6,11 +6,32 @@ from collections import Counter
 from operator import itemgetter
 
 from pitlamp.errors import PitlampError
-from pitlamp_edge.captures.capture import Capture
+from pitlamp_edge.captures.capture import Capture, Protocol
 from pitlamp_edge.protocols.modbus.messages import Event, Noise, Status, Transaction
 
 _PROGRESS_SECONDS = 5
 _NOTES_SHOWN = 20
+_OTHER_PROTOCOLS = {
+    Protocol.HART_SENSOR: "it is a WirelessHART sensor board's link, which `pitlamp decode` lists"
+}
+
+
+class Progress:
+    def __init__(self, things: str, *, is_shown: bool) -> None:
+        self._things = things
+        self._next = time.monotonic() + _PROGRESS_SECONDS if is_shown else None
+
+    def reached(self, count: int) -> None:
+        if self._next and time.monotonic() > self._next:
+            print(f"{count:,} {self._things} so far", file=sys.stderr)
+            self._next += _PROGRESS_SECONDS
+
+
+def print_notes(capture: Capture) -> None:
+    for note in capture.notes[:_NOTES_SHOWN]:
+        print(f"Note: {note}", file=sys.stderr)
+    if len(capture.notes) > _NOTES_SHOWN:
+        print(f"Note: and {len(capture.notes) - _NOTES_SHOWN:,} more", file=sys.stderr)
 
 
 class Summary:
@@ -20,7 +41,7 @@ class Summary:
         self._statuses: Counter[Status] = Counter()
         self._unpaired_replies = 0
         self._noise_bytes = 0
-        self._next_progress = time.monotonic() + _PROGRESS_SECONDS if shows_progress else None
+        self._progress = Progress("transactions", is_shown=shows_progress)
 
     def count(self, events: list[Event]) -> None:
         transactions = [event for event in events if type(event) is Transaction]
@@ -29,25 +50,18 @@ class Summary:
             noise = [event.data for event in events if isinstance(event, Noise)]
             self._noise_bytes += sum(map(len, noise))
             self._unpaired_replies += len(events) - len(transactions) - len(noise)
-
-        if self._next_progress and time.monotonic() > self._next_progress:
-            print(f"{self._statuses.total():,} transactions so far", file=sys.stderr)
-            self._next_progress += _PROGRESS_SECONDS
+        self._progress.reached(self._statuses.total())
 
     def conclude(self) -> None:
         """Print the counts, or refuse a capture that held no Modbus."""
         capture, frames = self._capture, self._statuses.total() + self._unpaired_replies
-        for note in capture.notes[:_NOTES_SHOWN]:
-            print(f"Note: {note}", file=sys.stderr)
-        if len(capture.notes) > _NOTES_SHOWN:
-            print(f"Note: and {len(capture.notes) - _NOTES_SHOWN:,} more", file=sys.stderr)
+        print_notes(capture)
 
         # In enough noise, a few frames pass the CRC by chance; whole transactions do not.
         has_an_answer = self._statuses[Status.OK] or self._statuses[Status.EXCEPTION]
         if not has_an_answer and frames <= self._noise_bytes // 20_000:
-            raise PitlampError(
-                f"{self._name}, read as {capture.kind}, holds no Modbus: {capture.if_empty}"
-            )
+            cause = _OTHER_PROTOCOLS.get(capture.protocol, capture.if_empty)
+            raise PitlampError(f"{self._name}, read as {capture.kind}, holds no Modbus: {cause}")
 
         statuses = ", ".join(f"{self._statuses[status]:,} {status}" for status in Status)
         print(

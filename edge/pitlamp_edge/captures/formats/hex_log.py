@@ -1,4 +1,4 @@
-"""Logs of terminals and sniffers. The layout that yields the most Modbus is taken as the file's."""
+"""Logs of terminals and sniffers. The layout that yields the most frames is taken as the file's."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -10,10 +10,9 @@ from pitlamp_edge.captures.formats import raw
 from pitlamp_edge.captures.formats.causes import why_no_modbus
 from pitlamp_edge.captures.formats.hex_layouts import Layout, possible_layouts
 from pitlamp_edge.captures.formats.timestamps import Timestamps
+from pitlamp_edge.captures.formats.worth import protocol_of, worth
 from pitlamp_edge.captures.inputs import Input
 from pitlamp_edge.protocols.links import Chunk, Chunks, Framing, Link
-from pitlamp_edge.protocols.modbus.decoder import decode
-from pitlamp_edge.protocols.modbus.messages import Noise, Transaction
 
 _TRIAL_LINES = 300
 _TRIAL_CHARACTERS = 24_000
@@ -26,9 +25,9 @@ def read(source: Input, sample: list[str], lines: Iterator[list[str]], hints: Hi
     layout, link, trial = _best_layout(sample, hints)
 
     as_it_is = [(Link(raw.framing_of(source.head)), source.head[:_TRIAL_CHARACTERS], None)]
-    if stamps.clock is Clock.NONE and _worth(as_it_is) >= max(1, _worth(trial)):
+    if stamps.clock is Clock.NONE and worth(as_it_is) >= max(1, worth(trial)):
         return raw.read(source)  # Modbus ASCII, or RTU whose registers hold text
-    if not _worth(trial) and _worth([(Link(Framing.RTU), source.head, None)]):
+    if not worth(trial) and worth([(Link(Framing.RTU), source.head, None)]):
         return raw.read(source)  # the text was only a banner
     if not trial:
         raise PitlampError(
@@ -36,13 +35,13 @@ def read(source: Input, sample: list[str], lines: Iterator[list[str]], hints: Hi
         )
 
     untimed = [(link, data, None) for link, data, _ in trial]
-    if stamps.clock is Clock.RELATIVE and 10 * _worth(trial) < 9 * _worth(untimed):
+    if stamps.clock is Clock.RELATIVE and 10 * worth(trial) < 9 * worth(untimed):
         stamps.clock = Clock.NONE  # they are not seconds, or replies would not all come so late
 
     batches = _chunks(lines, stamps, layout, link)
     cause = why_no_modbus(b"".join(data for _, data, _ in trial))
     kind = "a hex log" if link.framing is Framing.RTU else "a Modbus ASCII log"
-    return Capture(kind, stamps.clock, batches, stamps.notes, cause)
+    return Capture(kind, stamps.clock, batches, stamps.notes, cause, protocol=protocol_of(untimed))
 
 
 def _best_layout(sample: list[str], hints: Hints) -> tuple[Layout, Link, Chunks]:
@@ -52,13 +51,13 @@ def _best_layout(sample: list[str], hints: Hints) -> tuple[Layout, Link, Chunks]
     # A long banner may come before the first frame.
     for start in range(0, len(timed) or 1, _TRIAL_LINES):
         trials = _trials(_first_characters(timed[start : start + _TRIAL_LINES]))
-        worth = {
-            chunks: _worth([(link, data, None) for link, data, _ in chunks]) for chunks in trials
+        worths = {
+            chunks: worth([(link, data, None) for link, data, _ in chunks]) for chunks in trials
         }
         best = max(
-            trials, key=lambda chunks: (worth[chunks], sum(len(chunk[1]) for chunk in chunks))
+            trials, key=lambda chunks: (worths[chunks], sum(len(chunk[1]) for chunk in chunks))
         )
-        if worth[best] > 0 or start >= 10 * _TRIAL_LINES:
+        if worths[best] > 0 or start >= 10 * _TRIAL_LINES:
             break
     return trials[best], best[0][0] if best else Link(Framing.RTU), best
 
@@ -81,20 +80,6 @@ def _trials(timed: Sequence[tuple[str, Microseconds | None]]) -> dict[tuple[Chun
         link = Link(raw.framing_of(b"".join(data for data, _ in found)))
         trials.setdefault(tuple((link, data, time) for data, time in found), layout)
     return trials
-
-
-def _worth(chunks: Chunks) -> int:
-    """Bytes in frames count, most of all in whole transactions. Noise only breaks ties."""
-    good = noise = 0
-    for events in decode([chunks]):
-        for event in events:
-            if isinstance(event, Transaction):
-                good += event.size * (2 if event.reply else 1)
-            elif isinstance(event, Noise):
-                noise += len(event.data)
-            else:
-                good += len(event.frame)
-    return good and max(1, 100_000 * good - noise)
 
 
 def _chunks(

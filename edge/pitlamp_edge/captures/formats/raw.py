@@ -5,6 +5,7 @@ import re
 from pitlamp.errors import PitlampError
 from pitlamp_edge.captures.capture import Capture, Clock
 from pitlamp_edge.captures.formats.causes import why_no_modbus
+from pitlamp_edge.captures.formats.worth import protocol_of
 from pitlamp_edge.captures.inputs import Input
 from pitlamp_edge.protocols.links import Framing, Link
 from pitlamp_edge.protocols.modbus import ascii as modbus_ascii
@@ -35,4 +36,5 @@ def read(source: Input) -> Capture:
     link = Link(framing_of(source.head))
     kind = "raw bytes" if link.framing is Framing.RTU else "Modbus ASCII"
     batches = ([(link, block, None)] for block in source.blocks)
-    return Capture(kind, Clock.NONE, batches, if_empty=why_no_modbus(source.head))
+    cause, protocol = why_no_modbus(source.head), protocol_of([(link, source.head, None)])
+    return Capture(kind, Clock.NONE, batches, if_empty=cause, protocol=protocol)

@@ -12,14 +12,14 @@ from pitlamp_edge.protocols.modbus.names import exception_name, function_name
 if TYPE_CHECKING:
     from pitlamp_edge.captures.outputs.naming import Naming
 
-_TIME_COLUMNS = {Clock.NONE: ("", 0), Clock.RELATIVE: ("seconds", 15), Clock.DATED: ("time", 29)}
+TIME_COLUMNS = {Clock.NONE: ("", 0), Clock.RELATIVE: ("seconds", 15), Clock.DATED: ("time", 29)}
 
 
 class Table:
     def __init__(self, clock: Clock, naming: "Naming | None") -> None:
         self._clock = clock
         self._naming = naming
-        self._time_heading, self._time_width = _TIME_COLUMNS[clock]
+        self._time_heading, self._time_width = TIME_COLUMNS[clock]
 
     def start(self) -> bytes:
         return self._line(
