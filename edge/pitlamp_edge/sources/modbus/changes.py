@@ -6,13 +6,14 @@ from decimal import Decimal
 from functools import lru_cache, partial
 
 from pitlamp.model import About, Quality, Sample
-from pitlamp.profiles.layout import lay_out
+from pitlamp.profiles.layout import Layout, lay_out
 from pitlamp.profiles.point import Point, Value
 from pitlamp.profiles.polling import RawRead
 from pitlamp.profiles.profile import Profile
 from pitlamp.tables import Table
 from pitlamp.times import SECOND, Microseconds
 from pitlamp_edge.protocols.modbus.messages import Block
+from pitlamp_edge.sources.modbus.freshness import Witness
 
 
 @dataclass(slots=True)
@@ -37,17 +38,22 @@ class ChangeLog:
         # Boards first: whether one is online decides what its inputs in the same reply are worth.
         boards_first = sorted(self._points, key=lambda point: point.name not in self._boards)
         self._layout = lru_cache(maxsize=1024)(partial(lay_out, boards_first, raw=raw))
+        relied_on = {point.fresh_by for point in self._points}
+        self._witnesses = {p.name: Witness(p) for p in self._points if p.name in relied_on}
+        self._in_doubt: set[str] = set()
+        """The witnesses that do not vouch for their points."""
         self._unmapped: dict[str, int | None] = {}
         self._logged: dict[str, _Logged] = {}
 
-    def changes(self, block: Block, time: Microseconds) -> list[Sample]:
+    def changes(self, block: Block, time: Microseconds, heard: Microseconds) -> list[Sample]:
+        """`time` is for the samples. Unlike `heard`, it stands still after the clock steps back."""
         layout = self._layout(block.table, block.address, len(block.values))
-        samples = []
+        samples = self._ask_witnesses(block, layout, time, heard) if self._witnesses else []
         for point, span in layout.mapped:
-            if not (point.board and self._is_offline(point.board)):
-                samples += self._read(point, block.values[span], time)
-            else:
+            if point.fresh_by in self._in_doubt or (point.board and self._is_offline(point.board)):
                 samples += self._lose([point], time)
+            else:
+                samples += self._read(point, block.values[span], time)
 
         for name, offset in layout.unmapped:
             value = block.values[offset]
@@ -79,6 +85,30 @@ class ChangeLog:
             Sample(self._asset, name, time, None, Quality.STALE)
             for name in (*self._logged, *self._unmapped)
         ]
+
+    def interrupted(self) -> None:
+        """What was proved before a break does not count after it, as in the archive."""
+        for witness in self._witnesses.values():
+            witness.forget()
+
+    def take_proofs_from(self, earlier: "ChangeLog") -> None:
+        self._witnesses = earlier._witnesses
+
+    def _ask_witnesses(
+        self, block: Block, layout: Layout, time: Microseconds, heard: Microseconds
+    ) -> list[Sample]:
+        """At every block, as a witness's own may no longer be read."""
+        for point, span in layout.mapped:
+            if point.name in self._witnesses:
+                self._witnesses[point.name].read(block.values[span], heard)
+
+        in_doubt = {name for name, each in self._witnesses.items() if not each.vouches_at(heard)}
+        newly, self._in_doubt = in_doubt - self._in_doubt, in_doubt
+        if not newly:
+            return []
+        return self._lose(
+            (p for p in self._points if p.fresh_by in newly and p.name in self._logged), time
+        )
 
     def _read(self, point: Point, registers: tuple[int, ...], time: Microseconds) -> list[Sample]:
         last = self._logged.get(point.name)
