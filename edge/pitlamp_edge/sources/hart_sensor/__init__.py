@@ -1,0 +1,1 @@
+"""Listens between a WirelessHART radio and its sensor board."""
