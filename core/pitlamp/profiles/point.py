@@ -66,6 +66,15 @@ class Point(Section):
     board: Name | None = Field(
         None, description="The point that is 0 while this one's board is offline."
     )
+    fresh_by: Name | None = Field(
+        None, description="The counter or age that shows this value to be recent."
+    )
+    moves_within: Annotated[float, Field(gt=0, le=10**7)] | None = Field(
+        None, description="Seconds, for a counter that `fresh_by` names."
+    )
+    max_age: Annotated[float, Field(gt=0, le=10**7)] | None = Field(
+        None, description="Seconds, for an age that `fresh_by` names."
+    )
     port: Integer | None = Field(None, description="Its terminal on that board.")
     designation: Name | None = None
 
@@ -123,6 +132,9 @@ class Point(Section):
             "a scale of 0 would lose every value": not self.scale,
             "a signal has its own scaling": self.signal and (self.scale != 1 or self.offset),
             "`only_labelled` needs labels": self.only_labelled and not self.labels,
+            "it has both `moves_within` and `max_age`": self.moves_within and self.max_age,
+            "`moves_within` needs an integer that is not scaled": self.moves_within
+            and (not kind.is_integer or self.scale != 1 or self.signal),
         }
         for mistake, is_made in mistakes.items():
             if is_made:
@@ -154,7 +166,7 @@ class Point(Section):
     def flag_points(self) -> list["Point"]:
         """Each flag is a point of its own, 0 or 1, beside the word that holds it."""
         shared = self.model_dump(
-            include=_PLACE | {"board", "heartbeat", "poll"}, exclude_defaults=True
+            include=_PLACE | {"board", "fresh_by", "heartbeat", "poll"}, exclude_defaults=True
         )
         flags = {
             bit: Flag(name=flag) if isinstance(flag, str) else flag

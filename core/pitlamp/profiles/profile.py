@@ -41,6 +41,16 @@ class Profile(Section):
         for point in self.all_points:
             if point.board and point.board not in boards:
                 raise ValueError(f"{point.name} is on {point.board!r}, which is no point or flag")
+
+        witnesses = {p.name for p in self.points if p.moves_within or p.max_age}
+        for point in self.points:
+            if point.fresh_by and point.fresh_by not in witnesses:
+                raise ValueError(
+                    f"{point.name} is fresh by {point.fresh_by!r}, "
+                    "which is no point with `moves_within` or `max_age`"
+                )
+            if point.fresh_by and point.name in witnesses:
+                raise ValueError(f"{point.name} vouches for others, so it cannot have `fresh_by`")
         return self
 
     @model_validator(mode="after")

@@ -118,7 +118,8 @@ class Jobs:
         end = min(from_datetime(task.end), now) if task.end else now
         span = Span(start // 1000 * 1000, end // 1000 * 1000)  # as exact as the archive's times
         decoding, parts = DecodingAgain(source, span), 0
-        samples = decoding.samples_in(read_archive(self._config.archive_folder(source), span))
+        archive = read_archive(self._config.archive_folder(source), decoding.needed)
+        samples = decoding.samples_in(archive)
         while part := list(islice(samples, _SAMPLES_A_PART)):
             self._centre.send_job_part(job_id, parts, batch.encode_alone(part))
             parts += 1

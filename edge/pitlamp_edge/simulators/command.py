@@ -13,6 +13,7 @@ from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.times import to_iso
 from pitlamp_edge.simulators import radio
 from pitlamp_edge.simulators.dosing_skid import Skid
+from pitlamp_edge.simulators.gas_gateway import GasGateway
 from pitlamp_edge.simulators.mine_bus import past_traffic, traffic
 from pitlamp_edge.simulators.replay import as_on_a_serial_line
 from pitlamp_edge.simulators.virtual_line import VirtualLine
@@ -52,6 +53,21 @@ def water(
     channel = radio.Channel(WaterNetwork(random).answer, random, baud, repeaters, loss / 100)
     with VirtualLine(port) as line:
         radio.serve(channel, line, stop)
+
+
+@app.command()
+def gas(
+    port: Port,
+    burst_every: Annotated[float, typer.Option(min=0.01, max=3600, help="Seconds.")] = 16,
+    loss: Annotated[float, typer.Option(min=0, max=100, help="Per cent of bursts.")] = 3,
+    seed: int | None = None,
+    stories: Annotated[bool, typer.Option("--stories", help="Let things go wrong.")] = False,
+) -> None:
+    """A WirelessHART gateway with a gas detector, for an edge to poll."""
+    stop, random = stop_requests(), Random(seed)
+    gateway = GasGateway(random, burst_every, loss / 100, has_stories=stories)
+    with VirtualLine(port) as line:
+        radio.serve(radio.Channel(gateway.answer, random, 19200, repeaters=0), line, stop)
 
 
 @app.command()

@@ -54,6 +54,11 @@ class Recorder:
             samples += self._presence.set(unit.name, State.UNKNOWN, now)
         return samples
 
+    def take_proofs_from(self, earlier: "Recorder") -> None:
+        """What it knew of which values are fresh. Its settings must be the same."""
+        for address, unit in earlier._units.items():
+            self._unit(address).values.take_proofs_from(unit.values)
+
     def tick(self, now: Microseconds) -> list[Sample]:
         """Nothing is known of a unit that the master has stopped asking."""
         asked_before = now - self._settings.stale_after * SECOND
@@ -82,7 +87,7 @@ class Recorder:
         return samples
 
     def values(self, address: int, block: Block, time: Microseconds) -> list[Sample]:
-        return self._unit(address).values.changes(block, self._timeline.stamp(time))
+        return self._unit(address).values.changes(block, self._timeline.stamp(time), time)
 
     def answered(self, address: int, time: Microseconds) -> list[Sample]:
         unit = self._unit(address)
@@ -122,5 +127,6 @@ class Recorder:
         samples = []
         for unit in self._units.values():
             unit.misses = 0
+            unit.values.interrupted()
             samples += self._presence.set(unit.name, State.UNKNOWN, now)
         return samples

@@ -74,6 +74,8 @@ class OpcUaSettings(SourceSettings):
                 raise ValueError(f"{point.name} needs a `node`, as its source is OPC UA")
             if point.board:
                 raise ValueError(f"{point.name} has a `board`; in OPC UA its status says that")
+            if point.fresh_by:
+                raise ValueError(f"{point.name} has `fresh_by`; in OPC UA its status says that")
             NodeAddress.parse(point.node)
 
     def check_writable(self, unit: int, point: Point) -> None:
