@@ -13,6 +13,7 @@ from pitlamp.errors import first_problem
 from pitlamp.health.ratings import Bound, Part
 from pitlamp.health.rules import Rule
 from pitlamp.model import About, is_reserved_name
+from pitlamp.profiles.path import PathSpeeds
 from pitlamp.profiles.point import Point
 from pitlamp.profiles.polling import Quirks
 
@@ -28,6 +29,7 @@ class Profile(Section):
     rules: list[Rule] = Field(default_factory=list, max_length=MOST_RULES)
     envelope: list[Bound] = Field(default_factory=list, max_length=100)
     parts: list[Part] = Field(default_factory=list, max_length=100)
+    path: PathSpeeds | None = None
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
@@ -65,6 +67,12 @@ class Profile(Section):
                     f"; did you mean {n!r}?" for n in get_close_matches(point, names, 1)
                 )
                 raise ValueError(f"an expression names {point!r}, which is no point{close}")
+        return self
+
+    @model_validator(mode="after")
+    def _path_fits(self) -> Self:
+        if self.path:
+            self.path.among(self.points)
         return self
 
     @cached_property

@@ -8,6 +8,7 @@ from pitlamp_services.access.visit import features_of
 from pitlamp_services.database import Connection
 from pitlamp_services.fleet import registry
 from pitlamp_services.fleet.registry import Site
+from pitlamp_services.health.profiles import profile_of
 from pitlamp_services.historian import readings
 from pitlamp_services.historian.readings import Asset
 from pitlamp_services.refusals import found
@@ -17,6 +18,7 @@ class Place(NamedTuple):
     site: Site
     features: set[Feature]
     asset: Asset | None = None
+    has_path: bool = False
 
     @property
     def zone(self) -> ZoneInfo:
@@ -29,4 +31,6 @@ def site_place(db: Connection, site_id: int) -> Place:
 
 def asset_place(db: Connection, asset_id: int) -> Place:
     asset = found(readings.find_asset(db, asset_id), "asset")
-    return site_place(db, asset.site_id)._replace(asset=asset)
+    profile = profile_of(db, asset_id)
+    has_path = bool(profile and profile.path)
+    return site_place(db, asset.site_id)._replace(asset=asset, has_path=has_path)

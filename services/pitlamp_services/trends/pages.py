@@ -15,7 +15,7 @@ from pitlamp_services.portal.rendering import page
 from pitlamp_services.refusals import invalid
 from pitlamp_services.trends import events, points
 from pitlamp_services.trends.events import CURSOR, EventKind, Search
-from pitlamp_services.trends.periods import plausible
+from pitlamp_services.trends.periods import in_zone
 from pitlamp_services.trends.trend import MOST_LANES
 from pitlamp_services.web.dependencies import Id, SignedIn
 
@@ -40,15 +40,11 @@ class EventFilter(BaseModel):
         return Search(
             kind=[self.kind] if self.kind else [],
             point=self.point,
-            start=self.start and _in_zone(self.start, zone),
+            start=self.start and in_zone(self.start, zone),
             # Where the clocks go back, both of the hours that bear the name are meant.
-            end=self.end and _in_zone(self.end.replace(fold=1), zone),
+            end=self.end and in_zone(self.end.replace(fold=1), zone),
             before=self.before,
         )
-
-
-def _in_zone(moment: datetime, zone: ZoneInfo) -> datetime:
-    return plausible(moment if moment.tzinfo else moment.replace(tzinfo=zone))
 
 
 @router.get("/assets/{asset_id}/trends")

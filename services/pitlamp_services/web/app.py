@@ -25,6 +25,7 @@ from pitlamp_services.identity import oidc, page_routes, sign_in_routes, user_ro
 from pitlamp_services.ingest import routes as ingest
 from pitlamp_services.ingest.broker import Waker
 from pitlamp_services.notify import routes as notify
+from pitlamp_services.paths import routes as paths
 from pitlamp_services.portal import admin_pages, alarm_pages, branding, engineer_pages
 from pitlamp_services.portal import routes as portal
 from pitlamp_services.portal.live import LivePages
@@ -50,6 +51,7 @@ _CAPABILITIES = (
     historian,
     trends,
     trend_pages,
+    paths,
     health,
     alarm_routes,
     commissioning,

@@ -150,6 +150,8 @@ GUARDED = {
     "GET /api/v1/assets/{asset_id}/trend": (ALL, "Full"),
     "GET /api/v1/assets/{asset_id}/trend/export": (ALL, "Full"),
     "GET /api/v1/assets/{asset_id}/events": (ALL, "Full"),
+    "GET /api/v1/assets/{asset_id}/path": (ALL, "Full"),
+    "GET /assets/{asset_id}/path": (ALL, "Full"),
     "GET /assets/{asset_id}/trends": (ALL, "Full"),
     "GET /assets/{asset_id}/events": (ALL, "Full"),
     "GET /api/v1/assets/{asset_id}/moves": (STAFF, None),

@@ -18,6 +18,8 @@ points:
       2: {name: Overload, fault: set}
       3: BrakeOpen
 
+path: {x: Bridge speed, y: Trolley speed, z: Hoist speed}
+
 rules:
   - code: Overloaded
     severity: red

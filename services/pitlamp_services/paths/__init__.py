@@ -1,0 +1,1 @@
+"""The path of a crane's hook, from its three speeds."""
