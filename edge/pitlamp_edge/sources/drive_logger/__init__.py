@@ -1,0 +1,1 @@
+"""Logs frequency converters through the gateway of a wireless drive logger."""
