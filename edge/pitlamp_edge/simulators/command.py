@@ -11,7 +11,8 @@ import typer
 
 from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.times import to_iso
-from pitlamp_edge.simulators import radio
+from pitlamp_edge.simulators import drive_gateway, radio
+from pitlamp_edge.simulators.crane import two_cranes
 from pitlamp_edge.simulators.dosing_skid import Skid
 from pitlamp_edge.simulators.gas_gateway import GasGateway
 from pitlamp_edge.simulators.mine_bus import past_traffic, traffic
@@ -68,6 +69,18 @@ def gas(
     gateway = GasGateway(random, burst_every, loss / 100, has_stories=stories)
     with VirtualLine(port) as line:
         radio.serve(radio.Channel(gateway.answer, random, 19200, repeaters=0), line, stop)
+def crane(
+    port: Port,
+    loss: Annotated[float, typer.Option(min=0, max=100, help="Per cent of radio tries.")] = 9.92,
+    resend: Annotated[bool, typer.Option(help="Ask a node once more.")] = True,
+    seed: int | None = None,
+    stories: Annotated[bool, typer.Option("--stories", help="Let things go wrong.")] = False,
+) -> None:
+    """Two cranes, whose six converters are read by a wireless drive logger."""
+    stop, air = stop_requests(), drive_gateway.Air(Random(seed), loss / 100, resend)
+    gateway = drive_gateway.Gateway(two_cranes(has_stories=stories), air)
+    with VirtualLine(port) as line:
+        drive_gateway.serve(gateway, line, stop)
 
 
 @app.command()

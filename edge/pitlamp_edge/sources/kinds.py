@@ -21,6 +21,7 @@ class _Kind(NamedTuple):
 KINDS = {
     "io_modules": _Kind("settings:IoSettings", "host:Host"),
     "hart_sensor": _Kind("settings:HartSensorSettings", "listener:BoardListener"),
+    "drive_logger": _Kind("settings:DriveLoggerSettings", "logger:DriveLogger"),
     "modbus_listener": _Kind("settings:ListenerSettings", "listener:Listener"),
     "modbus_poller": _Kind("settings:PollerSettings", "poller:Poller"),
     "opcua_client": _Kind("settings:OpcUaSettings", "client:OpcUaClient"),

@@ -35,7 +35,7 @@ class SourceSettings(Section):
         """Raises ValueError if this kind of source cannot read it."""
         for point in asset.points:
             if point.node:
-                raise ValueError(f"{point.name} has a node, which only an OPC UA source can read")
+                raise ValueError(f"{point.name} has a node, which this kind of source cannot read")
 
     def check_writable(self, unit: int, point: Point) -> None:
         """Raises ValueError if this source could never write it."""

@@ -11,16 +11,20 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
+import psycopg
 import typer
 
 from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.process.private_files import sole_use
+from pitlamp.times import from_datetime
 from pitlamp_services.database import Pool, connection_pool, database_url, one_row
 from pitlamp_services.demo import people, sites
 from pitlamp_services.demo.commissioning import Commissioned, commission
+from pitlamp_services.demo.crane_history import add_crane_history
 from pitlamp_services.demo.history import import_history
 from pitlamp_services.demo.processes import Child, Children
+from pitlamp_services.health import life_rounds
 from pitlamp_services.identity import links
 from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.broker import broker_url
@@ -31,6 +35,7 @@ app = command_group()
 
 _TEND_SECONDS = 0.2
 _PROGRESS_SECONDS = 2
+_COUNT_SECONDS = 30
 
 
 @app.command()
@@ -48,7 +53,7 @@ def demo(
         bool, typer.Option("--once", help="Exit when all of the capture is stored.")
     ] = False,
     history: Annotated[
-        int, typer.Option(min=0, max=365, help="The days of past that a new mine gets.")
+        int, typer.Option(min=0, max=365, help="The days of past that a new site gets.")
     ] = 8,
     site: Annotated[
         list[str] | None, typer.Option(help=f"Only this of {', '.join(sites.ALL)}; repeat it.")
@@ -82,6 +87,11 @@ def demo(
         }
         if history and edges[0].plan is sites.MINE and edges[0].is_new:
             import_history(edges[0], history, environment)
+        cranes = next((edge for edge in edges if edge.plan is sites.CRANES), None)
+        if history and cranes and cranes.is_new:
+            with pool.connection() as db:
+                now = from_datetime(one_row(db, "SELECT now()").now)
+                add_crane_history(db, cranes.edge_id, history, now)
         children = stack.enter_context(Children(settings.data_dir / "logs", environment))
         for child in _cast(listener, edges, once):
             children.start(child)
@@ -90,8 +100,20 @@ def demo(
             _wait_until_stored(children, pool, edges[0].edge_id, stop)
             return
         _welcome(pool, edges, address_of(listener))
-        while not stop.wait(_TEND_SECONDS):
-            children.tend()
+        _tend(children, pool, cranes, stop)
+
+
+def _tend(
+    children: Children, pool: Pool, cranes: Commissioned | None, stop: threading.Event
+) -> None:
+    next_count = time.monotonic() + _COUNT_SECONDS
+    while not stop.wait(_TEND_SECONDS):
+        children.tend()
+        # Lives are counted every ten minutes, which is longer than anybody watches a demo.
+        if cranes and time.monotonic() >= next_count:
+            next_count = time.monotonic() + _COUNT_SECONDS
+            with suppress(psycopg.OperationalError), pool.connection() as db:
+                life_rounds.count_soon(db, cranes.edge_id)
 
 
 def _welcome(pool: Pool, edges: list[Commissioned], address: str) -> None:

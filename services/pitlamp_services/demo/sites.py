@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pitlamp_services.demo import crane_history
 from pitlamp_services.demo.processes import Child
 from pitlamp_services.web.listening import LOOPBACK, listen
 
@@ -89,8 +90,23 @@ def _water(folder: Path) -> Plant:
     )
 
 
+def _cranes(folder: Path) -> Plant:
+    logger = {
+        "kind": "drive_logger",
+        "name": crane_history.SOURCE,
+        "port": "gateway",
+        "diagnose_every": 20,
+        "assets": [_asset(c.unit, c.name, crane_history.PROFILE) for c in crane_history.CRANES],
+    }
+    simulator = Child("cranes", ["simulate", "crane", "--stories", "--port", folder / "gateway"])
+    return Plant({"sources": [logger]}, [simulator])
+
+
+CRANES = DemoSite(Customer("Demo Steel", "steel.example"), "Coil store", "cranes", _cranes)
 MINE = DemoSite(_MINING, "Demo mine", "mine", _mine)
-ALL = {site.folder: site for site in (MINE, DemoSite(_WATER, "Water network", "water", _water))}
+ALL = {
+    site.folder: site for site in (MINE, DemoSite(_WATER, "Water network", "water", _water), CRANES)
+}
 
 
 def replay_of(capture: Path, *, once: bool) -> DemoSite:
