@@ -179,6 +179,10 @@ def test_the_second_customer_sees_only_its_own_and_can_let_an_engineer_write(ser
             eventually(partial(is_written, asset, point, value))
         eventually(partial(online, "Station 20"))
 
+        (works,) = (each for each in engineer.get("/sites") if each["name"] == "Coil store")
+        eventually(lambda: len(engineer.get(f"/sites/{works['id']}/assets")) == 5)
+        assert "Gas detector" in engineer.http.get(f"/sites/{works['id']}").text
+
 
 def test_an_empty_capture_is_refused(tmp_path):
     (tmp_path / "empty").touch()

@@ -24,7 +24,7 @@ from pitlamp_edge.spool.intake import Intake
 
 log = logging.getLogger(__name__)
 
-_LOOK_SECONDS = 0.05
+_LOOK_SECONDS = 0.02
 """Samples are fetched, since a wake-up for each would cost the sources' threads time."""
 _HOST_SECONDS = 1
 

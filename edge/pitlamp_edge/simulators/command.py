@@ -69,6 +69,9 @@ def gas(
     gateway = GasGateway(random, burst_every, loss / 100, has_stories=stories)
     with VirtualLine(port) as line:
         radio.serve(radio.Channel(gateway.answer, random, 19200, repeaters=0), line, stop)
+
+
+@app.command()
 def crane(
     port: Port,
     loss: Annotated[float, typer.Option(min=0, max=100, help="Per cent of radio tries.")] = 9.92,

@@ -73,5 +73,5 @@ class Source(ABC, Generic[SettingsT]):
         raise NotDoneError(f"the source {self.wanted.name} only listens")
 
     def write(self, unit: int, point: Point, value: Decimal, deadline: float) -> Value:
-        """Sends it at most once, and gives what is read back. Only the allow-list may call this."""
+        """Never lets it take effect twice, and gives what is read back. For the allow-list only."""
         raise NotDoneError(f"the source {self.wanted.name} only listens")

@@ -98,8 +98,19 @@ def _cranes(folder: Path) -> Plant:
         "diagnose_every": 20,
         "assets": [_asset(c.unit, c.name, crane_history.PROFILE) for c in crane_history.CRANES],
     }
-    simulator = Child("cranes", ["simulate", "crane", "--stories", "--port", folder / "gateway"])
-    return Plant({"sources": [logger]}, [simulator])
+    gas_gateway = {
+        "kind": "modbus_poller",
+        "name": "Gas gateway",
+        "port": "gas",
+        "asset_prefix": "gas-",
+        "listen_for": 1,
+        "assets": [_asset(1, "Gas detector", "gas-detector")],
+    }
+    simulators = [
+        Child("cranes", ["simulate", "crane", "--stories", "--port", folder / "gateway"]),
+        Child("gas", ["simulate", "gas", "--stories", "--port", folder / "gas"]),
+    ]
+    return Plant({"sources": [logger, gas_gateway]}, simulators)
 
 
 CRANES = DemoSite(Customer("Demo Steel", "steel.example"), "Coil store", "cranes", _cranes)
