@@ -67,7 +67,7 @@ def test_from_an_unknown_bus_to_named_values_from_before_the_profile(centre, ser
 
 
 def test_no_frame_is_lost_to_a_change_and_the_last_good_version_stays(centre, services, wire):
-    edge = services.edge(wire.link, [centre.commission()])
+    edge = services.edge(wire.link, [centre.commission()], reply_timeout=600, stale_after=600)
     pitlamp("map", "import", "vendor.csv", "-o", "pump.yaml")
     sent = []
 

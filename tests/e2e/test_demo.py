@@ -133,7 +133,7 @@ def test_the_page_is_live_and_says_when_it_is_not(services, tmp_path, browser):
     expect(shearer).to_contain_text("Online")
     expect(shearer).not_to_have_text(shearer.text_content())
 
-    page.get_by_role("link", name="Shearer").click()
+    page.get_by_role("link", name="Shearer", exact=True).click()
     expect(page.get_by_role("row", name="Nominal voltage")).to_contain_text("3300 V")
     assert errors == []
 
