@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -18,6 +19,11 @@ settings.load_profile("seeded")
 for variable in list(os.environ):
     if variable.startswith("PITLAMP_") and not variable.startswith("PITLAMP_TEST_"):
         del os.environ[variable]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each collection would search all that has been imported
+    gc.set_threshold(20_000)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,5 +1,6 @@
 """The `pitlamp` command. Only the subcommand that runs is imported."""
 
+import gc
 import importlib
 import io
 import os
@@ -101,7 +102,11 @@ def _dispatch(arguments: list[str]) -> int:
 def _run(name: str, arguments: list[str]) -> None:
     subcommand = _SUBCOMMANDS[name]
     try:
+        # What imports make lives for ever, and searching it for cycles is a third of a start.
+        gc.disable()
         module = importlib.import_module(subcommand.module)
+        gc.freeze()
+        gc.enable()
         module.app(arguments, prog_name=f"pitlamp {name}")
     except ModuleNotFoundError as error:
         raise PitlampError(

@@ -1,5 +1,6 @@
 import threading
 from contextlib import closing
+from functools import cache
 
 import httpx2
 import pytest
@@ -15,7 +16,7 @@ from pitlamp_services.identity import passwords
 from pitlamp_services.ingest.broker import Waker
 from pitlamp_services.ingest.sweep import sweep_one
 from pitlamp_services.settings import Settings
-from pitlamp_services.web.app import create_app
+from pitlamp_services.web.app import create_app, equip
 from pitlamp_services.web.listening import LOOPBACK, address_of, listen
 from tests.support import needs
 from tests.support.batches import HandEdge
@@ -23,6 +24,8 @@ from tests.support.people import People
 from tests.support.postgres import database_server
 from tests.support.site import RunningCentre, Services
 from tests.support.wire import Wire
+
+_app_for = cache(create_app)  # its routes take longer to build than most tests to run
 
 
 @pytest.fixture(scope="session")
@@ -73,7 +76,7 @@ def http(settings, database_url, waker):
     with connection_pool(database_url, size=4) as pool, listen(LOOPBACK, 0) as listener:
         server = uvicorn.Server(
             uvicorn.Config(
-                create_app(settings, pool, waker),
+                equip(_app_for(settings.trusted_proxies), settings, pool, waker),
                 log_config=None,
                 lifespan="off",
                 proxy_headers=False,

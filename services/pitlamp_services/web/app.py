@@ -1,5 +1,6 @@
 """Puts the capabilities' routes together, behind the gate."""
 
+from collections.abc import Sequence
 from importlib.metadata import version
 
 from fastapi import Depends, FastAPI
@@ -78,7 +79,7 @@ _CAPABILITIES = (
 )
 
 
-def create_app(settings: Settings, pool: Pool, waker: Waker) -> FastAPI:
+def create_app(trusted_proxies: Sequence[object] = ()) -> FastAPI:
     app = FastAPI(
         title="Pitlamp",
         version=version("pitlamp"),
@@ -86,13 +87,6 @@ def create_app(settings: Settings, pool: Pool, waker: Waker) -> FastAPI:
         responses=description.REFUSALS,
         openapi_url=None,  # FastAPI's own bypasses the gate, and its pages need the internet
     )
-    app.state.settings = settings
-    app.state.pool = pool
-    app.state.live_pages = LivePages(pool)
-    app.state.long_polls = LongPolls(pool)
-    app.state.waker = waker
-    app.state.oidc = oidc.Provider(settings, settings.oidc_issuer) if settings.oidc_issuer else None
-
     for capability in _CAPABILITIES:
         app.include_router(capability.router)
     check_route_table(app)
@@ -101,6 +95,17 @@ def create_app(settings: Settings, pool: Pool, waker: Waker) -> FastAPI:
     # The last one added sees a request first.
     app.add_middleware(BodyLimits)
     app.add_middleware(SafeTransport)
-    proxies = [str(network) for network in settings.trusted_proxies]
+    proxies = [str(network) for network in trusted_proxies]
     app.add_middleware(ProxyHeadersMiddleware, trusted_hosts=proxies)
+    return app
+
+
+def equip(app: FastAPI, settings: Settings, pool: Pool, waker: Waker) -> FastAPI:
+    """Gives its routes all that they work with."""
+    app.state.settings = settings
+    app.state.pool = pool
+    app.state.live_pages = LivePages(pool)
+    app.state.long_polls = LongPolls(pool)
+    app.state.waker = waker
+    app.state.oidc = oidc.Provider(settings, settings.oidc_issuer) if settings.oidc_issuer else None
     return app

@@ -16,7 +16,7 @@ from pitlamp.process.logs import log_to_stderr
 from pitlamp_services.database import connection_pool, database_url
 from pitlamp_services.ingest.broker import Waker, broker_url
 from pitlamp_services.settings import DataDir, Settings, load_settings
-from pitlamp_services.web.app import create_app
+from pitlamp_services.web.app import create_app, equip
 from pitlamp_services.web.certificates import Authority, own_names
 from pitlamp_services.web.listening import DEFAULT_PORT, LOOPBACK, address_of, listen
 
@@ -49,7 +49,7 @@ def serve(
         connection_pool(database, size=10) as pool,
     ):
         config = uvicorn.Config(
-            create_app(settings, pool, Waker(broker)),
+            equip(create_app(settings.trusted_proxies), settings, pool, Waker(broker)),
             ssl_certfile=certificate,
             ssl_keyfile=settings.tls_key if certificate and settings.tls_cert else None,
             log_config=None,

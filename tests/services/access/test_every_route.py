@@ -18,7 +18,6 @@ from pitlamp_services.health import centre_alarms, maintenance
 from pitlamp_services.health.maintenance import NewMaintenance
 from pitlamp_services.identity import devices, users
 from pitlamp_services.notify.audience import MAY_SEE_SITE
-from pitlamp_services.settings import Settings
 from pitlamp_services.support import tickets
 from pitlamp_services.web.app import create_app
 from pitlamp_services.web.problems import explain_refusals
@@ -197,7 +196,7 @@ GUARDED = {
 ROUTES = sorted(
     (
         f"{method} {route.path}"
-        for route in iter_route_contexts(create_app(Settings(), None, None).routes)
+        for route in iter_route_contexts(create_app().routes)
         for method in route.methods
     ),
     key=lambda route: route.endswith("/logout"),
