@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Iterator
 from itertools import accumulate, repeat
+from operator import attrgetter
 from typing import Annotated, Self
 from uuid import UUID
 
@@ -122,11 +123,11 @@ class Batch(_Strict):
 
 
 def to_series(samples: Iterable[Sample]) -> list[Series]:
-    """Group samples by point. Each point's samples must come in time order."""
+    """Group samples by point, in time order: a source may mix its past with its present."""
     by_point: dict[tuple[str, str], list[Sample]] = {}
     for sample in samples:
         by_point.setdefault((sample.asset, sample.point), []).append(sample)
-    return [_one_series(group) for group in by_point.values()]
+    return [_one_series(sorted(group, key=attrgetter("time"))) for group in by_point.values()]
 
 
 def _one_series(samples: list[Sample]) -> Series:

@@ -9,6 +9,7 @@ from pydantic import TypeAdapter
 from pitlamp.batch import ArchiveHead, ClockReading
 from pitlamp.model import ONLINE, Quality, Sample
 from pitlamp.times import Microseconds
+from pitlamp_edge.spool import bookmarks
 from pitlamp_edge.spool.database import transaction
 
 _SAMPLES = TypeAdapter(list[Sample])
@@ -20,6 +21,7 @@ def append(
     samples: list[Sample],
     clock: ClockReading,
     heads: Sequence[ArchiveHead] = (),
+    marks: Sequence[bookmarks.Bookmark] = (),
 ) -> None:
     compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
     packed = compressor.compress(_SAMPLES.dump_json(samples, exclude_defaults=True, warnings=False))
@@ -37,6 +39,7 @@ def append(
         for sample in samples:
             if sample.point == ONLINE:
                 _note_watched(database, sample)
+        bookmarks.keep(database, marks)
 
 
 def _note_watched(database: sqlite3.Connection, online: Sample) -> None:
@@ -52,6 +55,10 @@ def unpack(packed: bytes) -> list[Sample]:
 
 def begin_run(database: sqlite3.Connection, clock: ClockReading) -> Microseconds:
     """Record the gap that a crash or power cut left. New samples must come after the result."""
+    for mark in bookmarks.kept(database):
+        if mark.if_cut_off:
+            append(database, mark.if_cut_off, clock, marks=[mark._replace(if_cut_off=[])])
+
     newest, last_commit, _ = database.execute("SELECT * FROM progress").fetchone()
     ended = max(newest + 1, last_commit)
     if watched := [name for (name,) in database.execute("SELECT name FROM watched_assets")]:

@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 from pitlamp.errors import PitlampError
 from pitlamp_edge.clock import read_clocks
-from pitlamp_edge.spool import records
+from pitlamp_edge.spool import bookmarks, records
+from pitlamp_edge.spool.database import transaction
 from pitlamp_edge.spool.intake import Intake
 
 log = logging.getLogger(__name__)
@@ -52,10 +53,15 @@ class SpoolWriter:
     def _commit(self) -> None:
         while True:
             samples, heads = self._intake.oldest(_MOST_SAMPLES_A_RECORD), self._intake.heads()
+            marks = self._intake.bookmarks(len(samples))
             if not (samples or heads) and time.monotonic() < self._next_heartbeat:
+                if marks:  # no uplink needs to hear of these
+                    with transaction(self._database):
+                        bookmarks.keep(self._database, marks)
+                    self._intake.discard(0, 0, len(marks))
                 return
-            records.append(self._database, samples, read_clocks(), heads)
-            self._intake.discard(len(samples), len(heads))
+            records.append(self._database, samples, read_clocks(), heads, marks)
+            self._intake.discard(len(samples), len(heads), len(marks))
             self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
             self._on_commit()
             if len(samples) < _MOST_SAMPLES_A_RECORD:
