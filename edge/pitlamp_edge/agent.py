@@ -21,7 +21,7 @@ from pitlamp_edge.sources.modbus.settings import BusSettings
 from pitlamp_edge.sources.settings import SourceSettings
 from pitlamp_edge.sources.source import Outlets, Source
 from pitlamp_edge.sources.timeline import Timeline
-from pitlamp_edge.spool import database, records
+from pitlamp_edge.spool import bookmarks, database, records
 from pitlamp_edge.spool.intake import Intake
 from pitlamp_edge.spool.outbox import Outbox, keep_cursors
 from pitlamp_edge.spool.writer import SpoolWriter
@@ -44,7 +44,7 @@ class Agent:
         keep_cursors(spool, config.cursors)
         started = records.begin_run(spool, read_clocks())
 
-        intake, key = Intake(), load_or_make_key(config.data_dir)
+        intake, key = Intake(kept=bookmarks.kept(spool)), load_or_make_key(config.data_dir)
         self._writer = SpoolWriter(spool, intake, on_commit=self._wake_senders)
         self._sources: list[Source[Any]] = []
         self._archives: dict[str, ArchiveRecorder] = {}

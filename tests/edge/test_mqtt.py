@@ -146,6 +146,16 @@ def test_without_retain_only_the_status_is_kept(broker, spool):
     ]
 
 
+def test_a_sample_from_a_backlog_is_not_retained(broker, spool):
+    heard = broker.reader()
+    put(spool, *flows([5, 1, 2]))
+    deliver(publisher(broker, spool))
+
+    assert values_in(until_offline(heard)) == [5, 1, 2]
+    later = broker.reader()
+    assert eventually(lambda: values_in(later())) == [5]
+
+
 def test_a_unit_outlasts_a_restart_and_changes_with_its_profile(broker, spool):
     heard = broker.reader()
     put(spool, Sample("Pump", "flow", MARCH, 0, about=About(unit="l/s")))

@@ -5,6 +5,7 @@ import sqlite3
 import threading
 from collections import deque
 
+from pitlamp.model import Sample
 from pitlamp_edge.mqtt.connection import Connection
 from pitlamp_edge.mqtt.messages import Message, messages_of
 from pitlamp_edge.mqtt.outbox import MqttOutbox, Unpublished
@@ -24,6 +25,7 @@ class Publisher(Courier):
         self._connection: Connection | None = None
         self._records: Unpublished | None = None
         self._unaccepted: deque[Message] = deque()
+        self._newest: dict[str, int] = {}
 
     def run(self, spool_closed: threading.Event, stop: threading.Event) -> None:
         super().run(spool_closed, stop)
@@ -65,7 +67,13 @@ class Publisher(Courier):
     def _take_records(self) -> Unpublished | None:
         if records := self._outbox.unpublished():
             prefix, retain = self._settings.prefix, self._settings.retain
-            self._unaccepted = deque(
-                messages_of(records.samples, self._outbox.units, prefix, retain=retain)
-            )
+            messages = messages_of(records.samples, self._outbox.units, prefix, retain=retain)
+            self._unaccepted = deque(map(self._retained_if_newest, messages, records.samples))
         return records
+
+    def _retained_if_newest(self, message: Message, sample: Sample) -> Message:
+        """A tap's backlog comes after newer samples, and must not pass for the current value."""
+        if sample.time < self._newest.get(message.topic, 0):
+            return message._replace(retain=False)
+        self._newest[message.topic] = sample.time
+        return message

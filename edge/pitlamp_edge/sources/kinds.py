@@ -19,9 +19,10 @@ class _Kind(NamedTuple):
 
 
 KINDS = {
-    "io_modules": _Kind("settings:IoSettings", "host:Host"),
-    "hart_sensor": _Kind("settings:HartSensorSettings", "listener:BoardListener"),
+    "bus_tap": _Kind("settings:TapSettings", "tap:BusTap"),
     "drive_logger": _Kind("settings:DriveLoggerSettings", "logger:DriveLogger"),
+    "hart_sensor": _Kind("settings:HartSensorSettings", "listener:BoardListener"),
+    "io_modules": _Kind("settings:IoSettings", "host:Host"),
     "modbus_listener": _Kind("settings:ListenerSettings", "listener:Listener"),
     "modbus_poller": _Kind("settings:PollerSettings", "poller:Poller"),
     "opcua_client": _Kind("settings:OpcUaSettings", "client:OpcUaClient"),
