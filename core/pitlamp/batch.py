@@ -10,12 +10,14 @@ from uuid import UUID
 import zstandard
 from pydantic import BaseModel, ConfigDict, FailFast, Field, ValidationError, model_validator
 
+from pitlamp import columns
 from pitlamp.errors import PitlampError, first_problem
 from pitlamp.model import About, Name, Quality, Sample
 from pitlamp.times import YEAR_3000, Microseconds
 
 MAGIC = b"PLB"
-VERSION = 1
+VERSION = 2
+_PLAIN_JSON_VERSION = 1
 MEDIA_TYPE = "application/vnd.pitlamp.batch"
 
 MAX_BYTES = 4 * 2**20
@@ -25,6 +27,9 @@ MAX_SAMPLES = 200_000
 Instant = Annotated[int, Field(ge=0, lt=YEAR_3000)]
 _TOO_MANY_SAMPLES = f"the batch has more than {MAX_SAMPLES:,} samples"
 _Text = Annotated[str, Field(max_length=1000, pattern=r"^[^\x00]*$")]
+_Samples = Annotated[int, Field(ge=1)]
+_Decimals = Annotated[int, Field(ge=0, le=columns.MOST_DECIMALS)]
+_WORTH_A_BLOCK = 200
 _COLUMN = Field(min_length=1, max_length=MAX_SAMPLES, fail_fast=True)
 
 
@@ -77,6 +82,9 @@ class Series(_Strict):
             raise ValueError("a point's times must rise strictly")
         if sum(self.steps) >= YEAR_3000:
             raise ValueError("a time lies after the year 2999")
+        return self.with_its_values()
+
+    def with_its_values(self) -> Self:
         if None in self.values and any(
             row[1:] == (None, Quality.GOOD, None) for row in self.rows()
         ):
@@ -101,25 +109,40 @@ class ArchiveHead(_Strict):
     hash: Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
 
 
-class Batch(_Strict):
+class _Envelope(_Strict):
     epoch: UUID
     sequence: Annotated[int, Field(ge=1, lt=2**63)]
     clock: ClockReading
     """When the newest of these samples was spooled. An empty batch says: no change until then."""
     started: Instant = 0
     """An agent logs every value anew once it starts, so an older one is no longer known to hold."""
-    series: Annotated[list[Series], FailFast()]
     archive_heads: Annotated[list[ArchiveHead], FailFast()] = Field(default_factory=list)
+
+
+class Batch(_Envelope):
+    series: Annotated[list[Series], FailFast()]
 
     @property
     def sample_count(self) -> int:
         return sum(len(series.steps) for series in self.series)
 
     @model_validator(mode="after")
-    def _each_point_once(self) -> Self:
+    def _is_sound(self) -> Self:
+        return self.with_each_point_once()
+
+    def with_each_point_once(self) -> Self:
         if len({(series.asset, series.point) for series in self.series}) < len(self.series):
             raise ValueError("a point has more than one series")
         return self
+
+
+class _Head(_Envelope):
+    """All of a batch but its numbers."""
+
+    moments: Annotated[int, Field(ge=0, le=MAX_SAMPLES)]
+    points: Annotated[list[tuple[Name, Name, _Samples, _Decimals | None]], FailFast()]
+    abouts: dict[int, About] = Field(default_factory=dict)
+    texts: dict[int, Annotated[list[_Text | None], _COLUMN]] = Field(default_factory=dict)
 
 
 def to_series(samples: Iterable[Sample]) -> list[Series]:
@@ -146,12 +169,24 @@ def _one_series(samples: list[Sample]) -> Series:
 
 
 def encode(batch: Batch) -> bytes:
-    compressor = zstandard.ZstdCompressor(level=6, write_checksum=True)
-    return (
-        MAGIC
-        + bytes([VERSION])
-        + compressor.compress(batch.model_dump_json(exclude_defaults=True).encode())
+    series = batch.series
+    packed = columns.pack([columns.Run(s.steps, s.values, s.qualities) for s in series])
+    head = _Head.model_construct(
+        **{name: getattr(batch, name) for name in _Envelope.model_fields},
+        moments=packed.moments,
+        points=[(s.asset, s.point, *shape) for s, shape in zip(series, packed.shapes, strict=True)],
+        abouts={at: each.about for at, each in enumerate(series) if each.about},
+        texts={at: each.texts for at, each in enumerate(series) if each.texts},
     )
+    parts = [head.model_dump_json(exclude_defaults=True).encode() + b"\n", *packed.planes]
+
+    compressor = zstandard.ZstdCompressor(level=9, write_checksum=True)
+    stream, pieces = compressor.compressobj(sum(map(len, parts))), [MAGIC, bytes([VERSION])]
+    for part in parts:
+        pieces.append(stream.compress(part))
+        if len(part) >= _WORTH_A_BLOCK:  # which gets a code table of its own
+            pieces.append(stream.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK))
+    return b"".join([*pieces, stream.flush()])
 
 
 def encode_alone(samples: Iterable[Sample]) -> bytes:
@@ -170,21 +205,45 @@ def decode(payload: bytes) -> Batch:
         raise OversizedBatchError(f"the batch is larger than {MAX_BYTES:,} bytes")
     if not payload.startswith(MAGIC) or len(payload) == len(MAGIC):
         raise MalformedBatchError("this is not a batch: it does not start with PLB and a version")
-    if (version := payload[len(MAGIC)]) != VERSION:
+    if (version := payload[len(MAGIC)]) not in (_PLAIN_JSON_VERSION, VERSION):
         raise UnknownBatchVersionError(
-            f"the batch has format version {version}; this release reads version {VERSION}"
+            f"the batch has format version {version}; this release reads up to {VERSION}"
         )
 
+    content = _expand(payload[len(MAGIC) + 1 :])
     try:
-        batch = Batch.model_validate_json(_expand(payload[len(MAGIC) + 1 :]))
+        batch = _from_columns(content) if version == VERSION else Batch.model_validate_json(content)
     except ValidationError as error:
         if error.errors(include_input=False)[0]["type"] == "too_long":
             raise OversizedBatchError(_TOO_MANY_SAMPLES) from None
         raise MalformedBatchError(f"the batch is malformed: {first_problem(error)}") from None
+    except ValueError as error:
+        raise MalformedBatchError(f"the batch is malformed: {error}") from None
 
     if batch.sample_count > MAX_SAMPLES:
         raise OversizedBatchError(_TOO_MANY_SAMPLES)
     return batch
+
+
+def _from_columns(content: bytes) -> Batch:
+    text = content.partition(b"\n")[0]
+    head = _Head.model_validate_json(text)
+    shapes = [columns.Shape(*point[2:]) for point in head.points]
+    if sum(shape.samples for shape in shapes) > MAX_SAMPLES:
+        raise OversizedBatchError(_TOO_MANY_SAMPLES)
+
+    series = []
+    for at, run in enumerate(columns.unpack(memoryview(content)[len(text) + 1 :], head.moments, shapes)):
+        (asset, point, samples, _), texts = head.points[at], head.texts.get(at)
+        if texts and len(texts) != samples:
+            raise ValueError("steps, values, qualities and texts differ in length")
+        series.append(
+            Series.model_construct(
+                asset=asset, point=point, about=head.abouts.get(at), texts=texts, **run._asdict()
+            ).with_its_values()
+        )
+    envelope = {name: getattr(head, name) for name in _Envelope.model_fields}
+    return Batch.model_construct(**envelope, series=series).with_each_point_once()
 
 
 def _expand(compressed: bytes) -> bytes:

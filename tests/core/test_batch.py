@@ -1,3 +1,5 @@
+import json
+
 import pytest
 import zstandard
 from hypothesis import given
@@ -5,7 +7,7 @@ from hypothesis import strategies as st
 
 from pitlamp import batch
 from pitlamp.model import Quality, Sample
-from tests.support.batches import NOON, payload, sample, written_by_hand
+from tests.support.batches import CLOCK, EPOCH, NOON, payload, sample, written_by_hand
 
 
 def samples_in(content):
@@ -23,11 +25,51 @@ def test_reads_the_documented_format():
     ]
 
 
+def in_columns(columns, **changes):
+    """Version 2, by hand from docs/formats.md."""
+    head = {"epoch": str(EPOCH), "sequence": 1, "clock": CLOCK.model_dump(mode="json")}
+    head |= {"moments": 2, "points": [["a", "p", 2, 1], ["a", "q", 2, None]]} | changes
+    return b"PLB\x02" + zstandard.compress(json.dumps(head).encode() + b"\n" + bytes.fromhex(columns))
+
+
+FLAGS, MOMENTS, PLACES = "00 00 82 00", "02 0002 0100  01 0700", "01 01010101"
+VALUES = "01 1e09  08 000000000000f83f"
+
+
+def test_reads_the_documented_columns():
+    assert samples_in(in_columns(FLAGS + MOMENTS + PLACES + VALUES)) == [
+        Sample("a", "p", 256_007, 1.5),
+        Sample("a", "p", 258_000, 1.0),
+        Sample("a", "q", 256_007, None, Quality.BAD),
+        Sample("a", "q", 258_000, 1.5),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        (FLAGS + MOMENTS + PLACES, "cut short"),
+        (FLAGS + MOMENTS + PLACES + VALUES + "00", "bytes after"),
+        ("00 00 80 00" + MOMENTS + PLACES + VALUES, "needs a value"),
+        ("00 00 82 07" + MOMENTS + PLACES + VALUES, "quality is unknown"),
+        (FLAGS + "02 0000 0100  01 0700" + PLACES + VALUES, "rise strictly"),
+        (FLAGS + MOMENTS + "01 01000101" + VALUES, "rise strictly"),
+        (FLAGS + MOMENTS + "01 01020101" + VALUES, "has no moment"),
+        (FLAGS + "08" + "00ff" * 8 + "00" + PLACES + VALUES, "year 2999"),
+        (FLAGS + MOMENTS + PLACES + "01 1e09  08 000000000000f07f", "not finite"),
+        (FLAGS + "09", "wider than 8"),
+    ],
+)
+def test_malformed_columns_are_refused_with_their_cause(columns, cause):
+    with pytest.raises(batch.MalformedBatchError, match=cause):
+        batch.decode(in_columns(columns))
+
+
 @given(
     st.lists(
         st.tuples(
             st.sampled_from(["hr.1", "Température", "a,\"b'"]),
-            st.none() | st.floats(allow_nan=False, allow_infinity=False),
+            st.none() | st.integers(-9999, 9999).map(lambda n: n / 100) | st.floats(allow_nan=False, allow_infinity=False),
         )
     )
 )
@@ -94,8 +136,8 @@ def test_a_bomb_that_declares_no_size_is_refused():
 
 
 def test_a_later_version_is_told_apart_from_damage():
-    with pytest.raises(batch.UnknownBatchVersionError, match="version 2"):
-        batch.decode(b"PLB\x02" + written_by_hand()[4:])
+    with pytest.raises(batch.UnknownBatchVersionError, match="version 3"):
+        batch.decode(b"PLB\x03" + written_by_hand()[4:])
 
 
 def test_too_many_samples_in_one_series_are_refused_alike():

@@ -1,0 +1,28 @@
+"""What an edge logs at the simulated mine."""
+
+from itertools import takewhile
+from random import Random
+
+from pitlamp.times import SECOND
+from pitlamp_edge.protocols.links import SERIAL_LINE
+from pitlamp_edge.protocols.modbus.decoder import Decoder
+from pitlamp_edge.simulators.mine_bus import traffic
+from pitlamp_edge.sources.modbus.sampling import Sampling
+from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
+from pitlamp_edge.sources.timeline import Timeline
+from pitlamp_services.demo import sites
+from tests.support.batches import NOON
+
+
+def mine_source(folder):
+    return sites.MINE.plant(folder).edge_file["sources"][0]
+
+
+def mine_samples(folder, seconds, start=NOON, seed=0):
+    """With times to the microsecond, as a live port gives them."""
+    settings = ListenerSettings.model_validate(mine_source(folder))
+    decoder, sampling, samples = Decoder(), Sampling(settings, Timeline()), []
+    for moment, frame in takewhile(lambda each: each[0] < seconds, traffic(Random(seed))):
+        now = start + round(moment * SECOND)
+        samples += sampling.samples(decoder.feed([(SERIAL_LINE, frame, now)]), now, 1920)
+    return samples
