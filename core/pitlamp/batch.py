@@ -189,11 +189,17 @@ def encode(batch: Batch) -> bytes:
     return b"".join([*pieces, stream.flush()])
 
 
-def encode_alone(samples: Iterable[Sample]) -> bytes:
+def encode_alone(
+    samples: Iterable[Sample], clock: ClockReading | None = None, started: Microseconds = 0
+) -> bytes:
     """Samples that travel outside any uplink's sequence."""
     nothing, series = UUID(int=0), to_series(samples)
-    clock = ClockReading(boot_id=nothing, wall=0, monotonic=0)
-    return encode(Batch.model_construct(epoch=nothing, sequence=1, clock=clock, series=series))
+    clock = clock or ClockReading(boot_id=nothing, wall=0, monotonic=0)
+    return encode(
+        Batch.model_construct(
+            epoch=nothing, sequence=1, clock=clock, started=started, series=series
+        )
+    )
 
 
 def digest(payload: bytes) -> str:
@@ -233,7 +239,9 @@ def _from_columns(content: bytes) -> Batch:
         raise OversizedBatchError(_TOO_MANY_SAMPLES)
 
     series = []
-    for at, run in enumerate(columns.unpack(memoryview(content)[len(text) + 1 :], head.moments, shapes)):
+    for at, run in enumerate(
+        columns.unpack(memoryview(content)[len(text) + 1 :], head.moments, shapes)
+    ):
         (asset, point, samples, _), texts = head.points[at], head.texts.get(at)
         if texts and len(texts) != samples:
             raise ValueError("steps, values, qualities and texts differ in length")

@@ -9,6 +9,10 @@ from pydantic import BaseModel, Field
 ENROL_PATH = "/sync/v1/enrol"
 TOKEN_PATH = "/sync/v1/token"
 BATCHES_PATH = "/sync/v1/batches"
+CURRENT_PATH = "/sync/v1/current"
+
+KEEP_ALIVE_SECONDS = 120
+"""An edge keeps an idle connection this long: a TLS handshake costs more than a minute's data."""
 
 CLOCK_HEADER = "Pitlamp-Clock"
 """The edge's clocks at the moment of sending, as JSON. Unlike the batch, it is new at each try."""
@@ -35,6 +39,8 @@ class EdgeStatus(BaseModel):
     """Samples that wait behind this batch."""
     free_disk_percent: Annotated[float, Field(ge=0, le=100)] | None = None
     version: Annotated[str, Field(pattern=r"^[ -~]{1,64}$")] | None = None
+    reports_every: Annotated[int, Field(ge=1, le=240)] = 10
+    """Seconds, also when nothing changes."""
 
 
 class Acknowledgement(BaseModel):
@@ -45,6 +51,7 @@ class Acknowledgement(BaseModel):
     digest: str
     has_orders: bool = False
     is_watched: bool = False
+    is_behind: bool = False
     has_commands: bool = False
 
 

@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from pitlamp.batch import ClockReading
+from pitlamp.model import Sample
 from pitlamp.sync import Acknowledgement
 from pitlamp_edge.archive.recorder import ArchiveRecorder
 from pitlamp_edge.clock import read_clocks
@@ -25,8 +27,10 @@ from pitlamp_edge.spool import bookmarks, database, records
 from pitlamp_edge.spool.intake import Intake
 from pitlamp_edge.spool.outbox import Outbox, keep_cursors
 from pitlamp_edge.spool.writer import SpoolWriter
+from pitlamp_edge.uplink.bandwidth import Throttle
 from pitlamp_edge.uplink.centre import Centre
 from pitlamp_edge.uplink.identity import EnrolmentFile, load_or_make_key
+from pitlamp_edge.uplink.pacing import Pacing
 from pitlamp_edge.uplink.sender import Courier, Sender
 from pitlamp_edge.uplink.settings import UplinkSettings
 from pitlamp_edge.uplink.status import StatusGauge
@@ -45,7 +49,7 @@ class Agent:
         started = records.begin_run(spool, read_clocks())
 
         intake, key = Intake(kept=bookmarks.kept(spool)), load_or_make_key(config.data_dir)
-        self._writer = SpoolWriter(spool, intake, on_commit=self._wake_senders)
+        self._writer = SpoolWriter(spool, intake, on_commit=self._committed)
         self._sources: list[Source[Any]] = []
         self._archives: dict[str, ArchiveRecorder] = {}
         site, window = SiteConfiguration(config), Window()
@@ -61,11 +65,20 @@ class Agent:
             outlets = Outlets(Timeline(started), intake, config.source_folder(source), raw, window)
             self._sources.append(make_source(source, outlets))
 
+        self._pacings = {each.name: Pacing(each, site.profile_of) for each in config.uplinks}
+        throttles = {
+            each.name: Throttle(each.max_bytes_per_second)
+            for each in config.uplinks
+            if each.max_bytes_per_second
+        }
+
         def centre_of(uplink: UplinkSettings) -> Centre:
-            return Centre(uplink, key, EnrolmentFile(config.data_dir, uplink.name))
+            saved = EnrolmentFile(config.data_dir, uplink.name)
+            return Centre(uplink, key, saved, throttles.get(uplink.name))
 
         def connection(uplink: UplinkSettings) -> tuple[Centre, Outbox]:
-            return centre_of(uplink), Outbox(database.connect(config.data_dir), uplink.name)
+            size = self._pacings[uplink.name].batch_samples
+            return centre_of(uplink), Outbox(database.connect(config.data_dir), uplink.name, size)
 
         # Only the first uplink gives orders: two centres would undo each other's.
         self._takers = [
@@ -82,8 +95,9 @@ class Agent:
         for uplink in config.uplinks:
             centre, outbox = connection(uplink)
             acknowledged = self._acknowledged if uplink is config.uplinks[0] else None
-            gauge = StatusGauge(outbox, config.data_dir)
-            self._senders.append(Sender(uplink.name, outbox, centre, acknowledged, gauge))
+            pacing = self._pacings[uplink.name]
+            gauge = StatusGauge(outbox, config.data_dir, pacing.reports_every)
+            self._senders.append(Sender(uplink.name, outbox, centre, acknowledged, gauge, pacing))
         if config.mqtt:
             from pitlamp_edge.mqtt.publisher import Publisher  # no other edge needs to load paho
 
@@ -131,6 +145,13 @@ class Agent:
     def _reconfigure(self, sources: list[SourceSettings]) -> None:
         for source, settings in zip(self._sources, sources, strict=True):
             source.reconfigure(settings)
+        for pacing in self._pacings.values():
+            pacing.rules_have_changed()
+
+    def _committed(self, samples: list[Sample], clock: ClockReading) -> None:
+        for pacing in self._pacings.values():
+            pacing.follow(samples, clock)
+        self._wake_senders()
 
     def _wake_senders(self) -> None:
         for sender in self._senders:

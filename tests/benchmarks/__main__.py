@@ -12,6 +12,7 @@ BENCHMARKS = [
     "polling",
     "opcua",
     "io_modules",
+    "thin_links",
     "health",
     "life",
     "portal",

@@ -29,7 +29,9 @@ def in_columns(columns, **changes):
     """Version 2, by hand from docs/formats.md."""
     head = {"epoch": str(EPOCH), "sequence": 1, "clock": CLOCK.model_dump(mode="json")}
     head |= {"moments": 2, "points": [["a", "p", 2, 1], ["a", "q", 2, None]]} | changes
-    return b"PLB\x02" + zstandard.compress(json.dumps(head).encode() + b"\n" + bytes.fromhex(columns))
+    return b"PLB\x02" + zstandard.compress(
+        json.dumps(head).encode() + b"\n" + bytes.fromhex(columns)
+    )
 
 
 FLAGS, MOMENTS, PLACES = "00 00 82 00", "02 0002 0100  01 0700", "01 01010101"
@@ -69,7 +71,9 @@ def test_malformed_columns_are_refused_with_their_cause(columns, cause):
     st.lists(
         st.tuples(
             st.sampled_from(["hr.1", "Température", "a,\"b'"]),
-            st.none() | st.integers(-9999, 9999).map(lambda n: n / 100) | st.floats(allow_nan=False, allow_infinity=False),
+            st.none()
+            | st.integers(-9999, 9999).map(lambda n: n / 100)
+            | st.floats(allow_nan=False, allow_infinity=False),
         )
     )
 )

@@ -82,7 +82,7 @@ def start(tmp_path, machine):
             stop.set()
             centre.is_away = True
 
-    def start(only_when_told=False, **changes):
+    def start(**changes):
         stop_all()
         document = {"version": 1, "data_dir": ".", "sources": [machine.source, other]}
         document |= {"writes": [ALLOWED], "uplinks": [UPLINK]} | changes
@@ -90,9 +90,7 @@ def start(tmp_path, machine):
         database.connect(tmp_path).close()
         centre, stop = ScriptedCentre(), threading.Event()
         sources = [polled.source, listening.source]
-        desk = CommandDesk(
-            config, sources, polled.intake, lambda _: centre, stop, only_when_told=only_when_told
-        )
+        desk = CommandDesk(config, sources, polled.intake, lambda _: centre, stop)
         stops.append(stop)
         centres.append(centre)
         for job in desk.jobs:
@@ -170,7 +168,7 @@ def test_nothing_is_written_without_the_journal(start, machine, tmp_path):
 def test_a_thrifty_channel_calls_when_told_and_a_display_ends_with_contact(start, monkeypatch):
     shown = []
     monkeypatch.setattr(start.source, "show", shown.append)
-    desk, centre = start(only_when_told=True)
+    desk, centre = start(uplinks=[UPLINK | {"thrifty": True}])
     desk.acknowledged(False)
     eventually(lambda: shown)
     desk.acknowledged(False)

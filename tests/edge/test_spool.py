@@ -119,7 +119,7 @@ def test_samples_wait_in_memory_while_the_disk_is_full(spool, tmp_path, caplog):
     intake, stop = Intake(), threading.Event()
     spool.execute("PRAGMA max_page_count = 1")
     intake.put([sample("p", value, value) for value in range(5000)])
-    writer = threading.Thread(target=SpoolWriter(spool, intake, lambda: None).run, args=(stop,))
+    writer = threading.Thread(target=SpoolWriter(spool, intake, lambda *_: None).run, args=(stop,))
     writer.start()
     eventually(lambda: "disk is full" in caplog.text)
 

@@ -18,7 +18,10 @@ from pitlamp.health.state import AssetState, EdgeState, Episode, Light, RuleStat
 from pitlamp.health.traces import Stretch, Trace
 from pitlamp.health.watching import RETIRED, Rulebook
 from pitlamp.model import ONLINE
-from pitlamp.times import Microseconds
+from pitlamp.times import SECOND, Microseconds
+
+IN_FLIGHT = 2 * SECOND
+"""How much older than its batch's clock a sample of the next batch usually is, at most."""
 
 RulebookOf: TypeAlias = Callable[[str, AssetState], Rulebook]
 ValueAt: TypeAlias = Callable[[str, str, Microseconds], float | None]

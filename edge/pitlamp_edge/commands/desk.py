@@ -31,8 +31,6 @@ class CommandDesk:
         intake: Intake,
         centre_of: Callable[[UplinkSettings], Centre],
         stop: threading.Event,
-        *,
-        only_when_told: bool = False,
     ) -> None:
         journal = Journal(config.data_dir, has_centre=bool(config.uplinks))
         allow_list = AllowList(config.writes, config.sources, sources)
@@ -51,7 +49,7 @@ class CommandDesk:
         reporter = Reporter(centre_of(first), journal)
         runner = Runner(actions, journal, stop, reporter.wake, is_local_only=config.local_only)
         self._channel = Channel(
-            centre_of(first), runner, _offer_of(config), only_when_told=only_when_told
+            centre_of(first), runner, _offer_of(config), only_when_told=first.thrifty
         )
         self.jobs = [partial(self._channel.run, stop), partial(reporter.run, stop)]
 

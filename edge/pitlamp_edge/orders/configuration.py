@@ -11,6 +11,7 @@ from pitlamp.errors import PitlampError
 from pitlamp.orders import Configuration, Standing
 from pitlamp.process.private_files import write_private_file
 from pitlamp.profiles.assets import SiteConfig
+from pitlamp.profiles.profile import Profile
 from pitlamp_edge.config import EdgeConfig
 from pitlamp_edge.sources.settings import SourceSettings
 
@@ -29,6 +30,7 @@ class SiteConfiguration:
         self._config = config
         self._path = config.data_dir / FILE_NAME
         self.sources = config.sources
+        self._site: SiteConfig | None = None
         self.standing = Standing(running_version=None, answered_version=0)
         if self._path.exists() and not config.local_only:
             try:
@@ -51,6 +53,10 @@ class SiteConfiguration:
         else:
             apply(self.sources)
 
+    def profile_of(self, asset: str, source: str, equipment: str) -> Profile | None:
+        """With the rules by which the centre judges it, as far as this edge knows them."""
+        return (self._site or SiteConfig(version=1)).profile_for(asset, source, equipment)
+
     def _adopt(self, offered: Configuration, *, keep: bool = False) -> None:
         site = parse_document(offered.text.encode(), SiteConfig, f"version {offered.version}")
         sources = self._config.sources_under(site)
@@ -58,6 +64,6 @@ class SiteConfiguration:
             write_private_file(
                 self._path, _LastGood(configuration=offered).model_dump_json().encode()
             )
-        self.sources = sources
+        self.sources, self._site = sources, site
         self.standing = Standing(running_version=offered.version, answered_version=offered.version)
         log.info("running configuration %d from the centre", offered.version)

@@ -19,7 +19,7 @@ from pitlamp_edge.spool.database import transaction
 
 log = logging.getLogger(__name__)
 
-_TARGET_SAMPLES = 10_000
+TARGET_SAMPLES = 10_000
 _MOST_RECORDS = 5_000
 
 
@@ -48,8 +48,11 @@ def keep_cursors(database: sqlite3.Connection, uplinks: Sequence[str]) -> None:
 
 
 class Outbox:
-    def __init__(self, database: sqlite3.Connection, uplink: str) -> None:
+    def __init__(
+        self, database: sqlite3.Connection, uplink: str, batch_samples: int = TARGET_SAMPLES
+    ) -> None:
         self._database = database
+        self._batch_samples = batch_samples
         self._uplink = uplink
 
     def next_batch(self) -> Sealed | None:
@@ -94,6 +97,9 @@ class Outbox:
                 "UPDATE batches SET payload = ? WHERE id = ?", (payload, sealed.id)
             )
 
+    def started(self) -> int:
+        return int(self._database.execute("SELECT started FROM progress").fetchone()[0])
+
     def newest_record(self) -> int:
         return int(self._database.execute("SELECT max(id) FROM records").fetchone()[0] or 0)
 
@@ -127,7 +133,7 @@ class Outbox:
             return None
         last_record, clock, samples, heads = unsent
         series = batch.to_series(samples)
-        (started,) = self._database.execute("SELECT started FROM progress").fetchone()
+        started = self.started()
 
         with transaction(self._database):
             epoch, sequence = self._next_identity()
@@ -174,7 +180,7 @@ class Outbox:
             samples += unpacked
             heads += its_heads
             last = record_id, clock
-            if len(samples) >= _TARGET_SAMPLES:
+            if len(samples) >= self._batch_samples:
                 break
         rows.close()
 

@@ -6,7 +6,9 @@ import threading
 import time
 from collections.abc import Callable
 
+from pitlamp.batch import ClockReading
 from pitlamp.errors import PitlampError
+from pitlamp.model import Sample
 from pitlamp_edge.clock import read_clocks
 from pitlamp_edge.spool import bookmarks, records
 from pitlamp_edge.spool.database import transaction
@@ -23,7 +25,10 @@ _MOST_SAMPLES_A_RECORD = 10_000
 
 class SpoolWriter:
     def __init__(
-        self, database: sqlite3.Connection, intake: Intake, on_commit: Callable[[], None]
+        self,
+        database: sqlite3.Connection,
+        intake: Intake,
+        on_commit: Callable[[list[Sample], ClockReading], None],
     ) -> None:
         self._database = database
         self._intake = intake
@@ -60,9 +65,10 @@ class SpoolWriter:
                         bookmarks.keep(self._database, marks)
                     self._intake.discard(0, 0, len(marks))
                 return
-            records.append(self._database, samples, read_clocks(), heads, marks)
+            clock = read_clocks()
+            records.append(self._database, samples, clock, heads, marks)
             self._intake.discard(len(samples), len(heads), len(marks))
             self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
-            self._on_commit()
+            self._on_commit(samples, clock)
             if len(samples) < _MOST_SAMPLES_A_RECORD:
                 return

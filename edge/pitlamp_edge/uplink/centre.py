@@ -30,6 +30,7 @@ from pitlamp.orders import (
 )
 from pitlamp.times import SECOND
 from pitlamp_edge.clock import read_clocks
+from pitlamp_edge.uplink.bandwidth import Throttle
 from pitlamp_edge.uplink.identity import EnrolmentFile, token_digest
 from pitlamp_edge.uplink.settings import UplinkSettings
 
@@ -81,16 +82,27 @@ class GivenCommands(BaseModel):
 
 
 class Centre:
-    def __init__(self, settings: UplinkSettings, key: ECKey, saved: EnrolmentFile) -> None:
+    def __init__(
+        self,
+        settings: UplinkSettings,
+        key: ECKey,
+        saved: EnrolmentFile,
+        throttle: Throttle | None = None,
+    ) -> None:
+        self._throttle = throttle
         self._settings = settings
         self._key = key
         self._saved = saved
         self._http = httpx2.Client(
             base_url=str(settings.url),
             timeout=_TIMEOUT,
+            limits=httpx2.Limits(keepalive_expiry=sync.KEEP_ALIVE_SECONDS),
             verify=_trust(settings),
             trust_env=not settings.is_on_this_machine,
         )
+        for header in ("Accept", "Accept-Encoding", "Connection"):  # each costs a thin link
+            del self._http.headers[header]
+        self._http.headers["User-Agent"] = "pitlamp"
         self._access_token = ""
         self._renew_at = 0.0
         # Assertions are dated by the centre's clock: an edge that woke in 1970 must get in too.
@@ -98,17 +110,23 @@ class Centre:
 
     def send(self, payload: bytes, status: sync.EdgeStatus | None = None) -> sync.Acknowledgement:
         """Returns once the centre has committed this very batch."""
-        self._token()  # first, as it may take a while, and the clocks must be fresh
-        headers = {
-            "Content-Type": batch.MEDIA_TYPE,
-            sync.CLOCK_HEADER: read_clocks().model_dump_json(),
-        }
+        headers = self._for_a_batch()
         if status:
-            headers[sync.STATUS_HEADER] = status.model_dump_json()
+            headers[sync.STATUS_HEADER] = status.model_dump_json(exclude_defaults=True)
         answer = self._call(sync.BATCHES_PATH, sync.Acknowledgement, payload, headers)
         if answer.digest != batch.digest(payload):
             raise UplinkError("the acknowledgement names another batch")
         return answer
+
+    def send_current(self, payload: bytes) -> None:
+        self._call(sync.CURRENT_PATH, Received, payload, self._for_a_batch())
+
+    def _for_a_batch(self) -> dict[str, str]:
+        self._token()  # first, as it may take a while, and the clocks must be fresh
+        return {
+            "Content-Type": batch.MEDIA_TYPE,
+            sync.CLOCK_HEADER: read_clocks().model_dump_json(),
+        }
 
     def orders(self, standing: Standing) -> GivenOrders:
         return self._call(ORDERS_PATH, GivenOrders, standing.model_dump_json().encode(), _AS_JSON)
@@ -144,8 +162,10 @@ class Centre:
         self, path: str, answer: type[_Answer], content: bytes, headers: dict[str, str]
     ) -> _Answer:
         headers = headers | {"Authorization": f"Bearer {self._token()}"}
+        headers["Content-Length"] = str(len(content))
+        body = self._throttle.paced(content) if self._throttle else content
         try:
-            return self._post(path, answer, content=content, headers=headers)
+            return self._post(path, answer, content=body, headers=headers)
         except RefusedError as refusal:
             if refusal.status == httpx2.codes.UNAUTHORIZED:
                 self._renew_at = 0.0

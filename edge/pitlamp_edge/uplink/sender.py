@@ -7,11 +7,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from random import Random
 
+from pitlamp import batch
 from pitlamp.errors import PitlampError
 from pitlamp.sync import Acknowledgement, BatchRefusal
 from pitlamp_edge.spool.outbox import Outbox, Sealed
 from pitlamp_edge.uplink.backoff import Backoff
 from pitlamp_edge.uplink.centre import Centre, RefusedError
+from pitlamp_edge.uplink.pacing import Pacing
 from pitlamp_edge.uplink.status import StatusGauge
 
 log = logging.getLogger(__name__)
@@ -27,6 +29,7 @@ class Courier(ABC):
         self._backoff = Backoff(Random())
         self._news = threading.Event()
         self._trouble = ""
+        self._is_last_look = False
 
     def wake(self) -> None:
         self._news.set()
@@ -35,7 +38,7 @@ class Courier(ABC):
         """Returns at `stop`, or once a closed spool has been delivered."""
         while not stop.is_set():
             self._news.clear()
-            is_last_look = spool_closed.is_set()
+            self._is_last_look = spool_closed.is_set()
             try:
                 sent = self.send_next()
             except (PitlampError, sqlite3.Error, OSError) as error:
@@ -46,7 +49,7 @@ class Courier(ABC):
             if sent:
                 self._note("")
                 self._backoff.reset()
-            elif is_last_look:
+            elif self._is_last_look:
                 return
             else:
                 self._news.wait(_IDLE_SECONDS)
@@ -71,27 +74,50 @@ class Sender(Courier):
         centre: Centre,
         on_acknowledged: Callable[[Acknowledgement], None] | None = None,
         gauge: StatusGauge | None = None,
+        pacing: Pacing | None = None,
     ) -> None:
         super().__init__(name)
         self._gauge = gauge
         self._on_acknowledged = on_acknowledged
         self._outbox = outbox
         self._centre = centre
+        self._pacing = pacing
+        self._due_until = 0
+        self._is_behind = False
 
     def send_next(self) -> bool:
-        sealed = self._outbox.next_batch()
+        sealed = self._outbox.next_batch() if self._is_due() else None
         if sealed is None:
             return False
         status = self._gauge.read(sealed) if self._gauge else None
+        if self._pacing and (
+            self._is_behind or (status and (status.backlog or 0) >= self._pacing.batch_samples)
+        ):
+            self._send_current_values(self._pacing)
         try:
             answer = self._centre.send(sealed.payload, status)
         except RefusedError as refusal:
             self._deal_with(refusal, sealed)
         else:
             self._outbox.acknowledged(sealed)
+            self._is_behind = answer.is_behind
             if self._on_acknowledged:
                 self._on_acknowledged(answer)
         return True
+
+    def _is_due(self) -> bool:
+        if self._pacing is None or self._is_last_look or self._pacing.is_time_for_batches():
+            self._due_until = self._outbox.newest_record()
+            return True
+        return not self._outbox.is_past(self._due_until)
+
+    def _send_current_values(self, pacing: Pacing) -> None:
+        if pacing.is_time_for_current_values() and (news := pacing.current_values.news()):
+            try:
+                self._centre.send_current(batch.encode_alone(*news, self._outbox.started()))
+            except RefusedError as refusal:  # which must not hold up the backlog itself
+                log.info("%s: current values were refused: %s", self._name, refusal)
+            pacing.current_values_went(news[0])
 
     def _deal_with(self, refusal: RefusedError, sealed: Sealed) -> None:
         if refusal.code == BatchRefusal.SEQUENCE_REUSED:

@@ -15,6 +15,8 @@ class UplinkSettings(Section):
     enrolment_token: SecretStr | None = None
     ca_file: ConfiguredPath | None = None
     allow_plain_http: bool = False
+    thrifty: bool = False
+    max_bytes_per_second: Annotated[int, Field(ge=200)] | None = None
 
     @property
     def is_on_this_machine(self) -> bool:

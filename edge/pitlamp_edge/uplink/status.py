@@ -13,10 +13,10 @@ _FRESH_SECONDS = 5
 
 
 class StatusGauge:
-    def __init__(self, outbox: Outbox, data_dir: Path) -> None:
+    def __init__(self, outbox: Outbox, data_dir: Path, reports_every: int) -> None:
         self._outbox = outbox
         self._data_dir = data_dir
-        self._status = EdgeStatus(version=version("pitlamp"))
+        self._status = EdgeStatus(version=version("pitlamp"), reports_every=reports_every)
         self._stale_at = 0.0
 
     def read(self, sending: Sealed) -> EdgeStatus:

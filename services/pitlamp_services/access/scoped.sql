@@ -127,6 +127,11 @@ SELECT * FROM latest_samples WHERE point_id IN (
     SELECT id FROM scoped.point_features WHERE is_in_overview OR 'parameters' = ANY(features)
 );
 
+CREATE VIEW scoped.previews AS
+SELECT * FROM previews WHERE point_id IN (
+    SELECT id FROM scoped.point_features WHERE is_in_overview OR 'parameters' = ANY(features)
+);
+
 CREATE VIEW scoped.samples AS
 SELECT * FROM samples WHERE point_id IN (
     SELECT id FROM scoped.point_features WHERE is_in_overview OR 'trends' = ANY(features)

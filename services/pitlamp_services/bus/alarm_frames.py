@@ -16,7 +16,6 @@ from pitlamp.orders import (
     Exchange,
     ReadFrames,
 )
-from pitlamp_services.bus.contact import is_away
 from pitlamp_services.commissioning import jobs
 from pitlamp_services.commissioning.jobs import Job
 from pitlamp_services.database import Connection
@@ -55,7 +54,7 @@ def read(db: Connection, alarm: Alarm) -> AlarmFrames:
     if job is None:
         return frames
     if job.state == "waiting":
-        frames.state = "edge_away" if is_away(edge) else "waiting"
+        frames.state = "edge_away" if edge.is_away else "waiting"
         query = "SELECT id FROM jobs WHERE edge_id = %s AND state = 'waiting' AND id < %s"
         frames.jobs_ahead = db.execute(query, [edge.id, job.id]).rowcount
     elif job.state == "failed":

@@ -5,7 +5,6 @@ from collections import defaultdict
 from pydantic import BaseModel, Field
 
 from pitlamp.model import BUS_PREFIX, ONLINE
-from pitlamp_services.bus.contact import is_away
 from pitlamp_services.bus.findings import Finding, findings_of
 from pitlamp_services.database import Connection
 from pitlamp_services.fleet import registry
@@ -52,7 +51,7 @@ def diagnose(db: Connection, site: Site) -> list[EdgeBuses]:
     return [
         EdgeBuses(
             edge=edge,
-            is_away=is_away(edge),
+            is_away=edge.is_away,
             ports=[_port(port, on_port[edge.id, port.asset.name]) for port in on_port[edge.id, ""]],
         )
         for edge in registry.edges_of(db, site)

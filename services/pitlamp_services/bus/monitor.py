@@ -7,7 +7,6 @@ from pydantic import BaseModel, Field
 
 from pitlamp.orders import Exchange, LiveExchanges
 from pitlamp_services.audit import log as audit
-from pitlamp_services.bus.contact import is_away
 from pitlamp_services.database import Connection, one_row
 from pitlamp_services.fleet import registry
 
@@ -49,7 +48,7 @@ def watch(db: Connection, edge_id: int, after: int) -> Monitor:
     query = "SELECT id, exchange FROM live_exchanges WHERE edge_id = %s AND id > %s ORDER BY id"
     rows = db.execute(query, [edge_id, after]).fetchall()
     refusal = _TOO_OLD if edge.last_contact_at and not edge.version else lease.refusal
-    unanswered: State = "edge_away" if is_away(edge) else "starting"
+    unanswered: State = "edge_away" if edge.is_away else "starting"
     return Monitor(
         state="refused" if refusal else "live" if lease.is_answered else unanswered,
         refusal=refusal,

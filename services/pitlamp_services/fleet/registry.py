@@ -38,6 +38,7 @@ class Edge(BaseModel):
     backlog: int | None = Field(description="Samples that it had yet to send, at its last contact.")
     free_disk_percent: float | None = Field(description="Of the disk that holds its spool.")
     version: str | None = Field(description="The release of Pitlamp that it runs.")
+    is_away: bool = Field(description="Whether it has missed its reports.")
 
 
 _SITES = """
@@ -48,6 +49,7 @@ _SITES = """
 _EDGES = """
     SELECT edges.id, edges.name, site_id, sites.name AS site, last_contact_at, clock_error,
         backlog, free_disk_percent, agent_version AS version,
+        coalesce(last_contact_at < now() - current_for, true) AS is_away,
         (SELECT CASE WHEN count(*) = 0 THEN 'awaited'
                      WHEN bool_or(revoked_at IS NULL) THEN 'enrolled' ELSE 'revoked' END
          FROM edge_keys WHERE edge_id = edges.id) AS enrolment,

@@ -7,7 +7,7 @@ from functools import cache, partial
 
 from pitlamp.batch import Series
 from pitlamp.health.durations import HOUR, MINUTE
-from pitlamp.health.engine import Engine, RulebookOf, first_late
+from pitlamp.health.engine import IN_FLIGHT, Engine, RulebookOf, first_late
 from pitlamp.health.state import AssetState
 from pitlamp.health.watching import RETIRED, Rulebook
 from pitlamp.model import ONLINE
@@ -15,9 +15,6 @@ from pitlamp.times import SECOND, YEAR_3000, Microseconds, to_datetime
 from pitlamp_services.database import Connection
 from pitlamp_services.health import checkpoints, life_rounds, profiles, recording, stored_samples
 from pitlamp_services.notify import outbox
-
-_IN_FLIGHT = 2 * SECOND
-"""How much older than its batch's clock a sample of the next batch usually is, at most."""
 
 _rulebooks: dict[int, tuple[datetime | None, RulebookOf]] = {}
 
@@ -34,7 +31,7 @@ class Follower:
 
     def follow(self, all_series: Sequence[Series], edge_time: Microseconds) -> None:
         """Once the samples are written."""
-        state, until = self._state, edge_time - _IN_FLIGHT
+        state, until = self._state, edge_time - IN_FLIGHT
         times = [series.steps[0] for series in all_series]
         if state.until > max(edge_time, state.sampled_at, round(time.time()) * SECOND) + MINUTE:
             state.until = until  # the edge's clock was ahead, and has been put right

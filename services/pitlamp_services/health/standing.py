@@ -9,7 +9,6 @@ from pydantic import BaseModel, Field
 
 from pitlamp.health.state import Light
 from pitlamp_services.database import Connection
-from pitlamp_services.historian.readings import CURRENT_FOR
 
 WORST_FIRST: tuple[Light, ...] = ("red", "amber", "grey", "green")
 
@@ -21,7 +20,8 @@ class AssetLight(BaseModel):
     light: Light
     reason: str = Field(
         description=(
-            "Why its data cannot be trusted: `uplink lost`, `offline`, `not heard`, `bad data`."
+            "Why its data cannot be trusted: `uplink lost`, `catching up`, `offline`,"
+            " `not heard`, `bad data`."
         )
     )
     since: datetime | None
@@ -35,7 +35,7 @@ class SiteLight(BaseModel):
 
 
 # While the edge cannot be heard, an alarm still shows; green does not.
-_LIGHTS = f"""
+_LIGHTS = """
     SELECT assets.id AS asset_id, assets.name AS asset, site_id, last.time AS since,
         CASE
             WHEN light IN ('red', 'amber') THEN light
@@ -45,10 +45,13 @@ _LIGHTS = f"""
             WHEN is_heard AND light = 'green' THEN light
             ELSE 'grey'
         END AS light,
-        CASE WHEN is_heard THEN coalesce(reason, 'not heard') ELSE 'uplink lost' END AS reason
+        CASE
+            WHEN is_heard THEN coalesce(reason, 'not heard')
+            WHEN previewed_at > now() - current_for THEN 'catching up'
+            ELSE 'uplink lost'
+        END AS reason
     FROM assets JOIN edges ON edges.id = edge_id
-    CROSS JOIN LATERAL (SELECT current_at > now() - interval '{CURRENT_FOR}' AS is_heard)
-        AS uplink
+    CROSS JOIN LATERAL (SELECT current_at > now() - current_for AS is_heard) AS uplink
     LEFT JOIN LATERAL (
         SELECT * FROM lights WHERE asset_id = assets.id ORDER BY time DESC LIMIT 1
     ) AS last ON true

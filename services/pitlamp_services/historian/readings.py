@@ -12,9 +12,7 @@ from pitlamp.model import ONLINE, About, Quality
 from pitlamp.spreadsheet import number_cell
 from pitlamp_services.database import Connection
 from pitlamp_services.fleet import registry
-
-CURRENT_FOR = "45 seconds"
-"""How long an edge's values count as live. It reports every 10 seconds, changed or not."""
+from pitlamp_services.historian.previews import IS_LIVE, NEWEST_SAMPLES
 
 
 class AssetState(StrEnum):
@@ -65,8 +63,7 @@ _ASSETS = f"""
         coalesce(online.about ->> 'duty', '') AS duty,
         coalesce(online.about ->> 'equipment', '') AS equipment,
         CASE
-            WHEN edges.current_at > now() - interval '{CURRENT_FOR}'
-                AND online.quality = {Quality.GOOD}
+            WHEN {IS_LIVE} AND online.quality = {Quality.GOOD}
             THEN CASE online.value WHEN 1 THEN 'online' ELSE 'offline' END
             ELSE 'unknown'
         END AS state,
@@ -75,7 +72,7 @@ _ASSETS = f"""
     JOIN edges ON edges.id = assets.edge_id
     LEFT JOIN asset_departures ON asset_departures.asset_id = assets.id
     LEFT JOIN points ON points.asset_id = assets.id AND points.name = '{ONLINE}'
-    LEFT JOIN latest_samples AS online ON online.point_id = points.id
+    LEFT JOIN {NEWEST_SAMPLES} AS online ON online.point_id = points.id
 """
 
 _OUTDATED = {AssetState.OFFLINE: "offline", AssetState.UNKNOWN: Quality.STALE.label}
@@ -102,12 +99,12 @@ def asset_named(db: Connection, site: str, name: str) -> Asset:
 def points_of(db: Connection, assets: Sequence[Asset]) -> list[Point]:
     states = {asset.id: asset.state for asset in assets}
     rows = db.execute(
-        """
+        f"""
         SELECT points.id, asset_id, points.name, about, time, value, text,
             quality = %(stale)s AND value IS NULL AND text IS NULL AS is_retired,
-            CASE WHEN time <= started_at THEN %(stale)s ELSE quality END AS quality
+            CASE WHEN time <= started_at OR NOT {IS_LIVE} THEN %(stale)s ELSE quality END AS quality
         FROM points
-        JOIN latest_samples ON point_id = points.id
+        JOIN {NEWEST_SAMPLES} AS newest ON point_id = points.id
         JOIN assets ON assets.id = asset_id
         JOIN edges ON edges.id = edge_id
         WHERE asset_id = ANY(%(assets)s) ORDER BY points.id

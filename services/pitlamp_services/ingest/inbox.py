@@ -15,6 +15,9 @@ from pitlamp_services.refusals import RefusalError
 _RECEIPT_DAYS = 2
 """A repeat that comes later than this is still stored once, by the slower check of each sample."""
 
+_PATIENCE_SECONDS = 35
+"""How late an edge's next report may be before its values no longer count as live."""
+
 IS_NEXT = """state = 'waiting' AND NOT EXISTS (
     SELECT FROM inbox AS earlier
     WHERE earlier.edge_id = inbox.edge_id AND earlier.state = 'waiting' AND earlier.id < inbox.id
@@ -52,11 +55,12 @@ def receive(
     }
     with db.transaction():
         db.execute(
-            """
+            f"""
             UPDATE edges
             SET last_contact_at = now(), clock_error = %(edge_time)s - extract(epoch FROM now()),
                 backlog = %(backlog)s, free_disk_percent = %(free_disk_percent)s,
-                agent_version = %(version)s
+                agent_version = %(version)s,
+                current_for = make_interval(secs => %(reports_every)s + {_PATIENCE_SECONDS})
             WHERE id = %(edge)s
             """,
             values,
@@ -81,6 +85,14 @@ def receive(
         cause = f"batch {content.sequence} of this epoch came before, with other content"
         raise RefusalError(409, BatchRefusal.SEQUENCE_REUSED, cause)
     return None
+
+
+def is_behind(db: Connection, edge_id: int) -> bool:
+    """Whether what is stored of it is too old to show as live, or soon will be."""
+    query = (
+        "SELECT current_at < now() - current_for + interval '15 s' AS late FROM edges WHERE id = %s"
+    )
+    return bool(one_row(db, query, [edge_id]).late)
 
 
 def next_of(db: Connection, edge_id: int) -> int | None:

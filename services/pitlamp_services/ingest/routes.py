@@ -8,11 +8,13 @@ from pydantic import ValidationError
 from pitlamp import batch, sync
 from pitlamp.batch import Batch, ClockReading
 from pitlamp.errors import first_problem
+from pitlamp.orders import Received
 from pitlamp.sync import Acknowledgement, BatchRefusal, EdgeStatus
 from pitlamp_services.access.policy import edges_only
 from pitlamp_services.bus import monitor
 from pitlamp_services.commands import handing_out
 from pitlamp_services.commissioning import jobs
+from pitlamp_services.historian import previews
 from pitlamp_services.ingest import inbox
 from pitlamp_services.refusals import RefusalError
 from pitlamp_services.web.dependencies import FILE_BODY, RawBody, Unscoped
@@ -38,6 +40,7 @@ def deliver_batch(
         has_orders = jobs.has_orders(db, edge_id)
         is_watched = monitor.is_watched(db, edge_id)
         has_commands = handing_out.has_commands(db, edge_id)
+        is_behind = inbox.is_behind(db, edge_id)
     return Acknowledgement(
         epoch=content.epoch,
         sequence=content.sequence,
@@ -45,7 +48,23 @@ def deliver_batch(
         has_orders=has_orders,
         is_watched=is_watched,
         has_commands=has_commands,
+        is_behind=is_behind,
     )
+
+
+@router.post(sync.CURRENT_PATH, openapi_extra=FILE_BODY)
+@edges_only
+def deliver_current_values(
+    request: Request,
+    pool: Unscoped,
+    payload: RawBody,
+    clock: Annotated[str | None, Header(alias=sync.CLOCK_HEADER)] = None,
+) -> Received:
+    """Each point's newest sample, as a batch, to show while a backlog drains."""
+    content, sent_at = _decode(payload), _sent_at(clock)
+    with pool.connection() as db:
+        previews.take(db, request.state.edge_id, content, sent_at)
+    return Received()
 
 
 def _decode(payload: bytes) -> Batch:

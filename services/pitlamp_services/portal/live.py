@@ -122,7 +122,10 @@ class LivePages:
 
     def _stamps(self) -> tuple[object, dict[int, datetime]]:
         with self._pool.connection() as db:
-            reach = db.execute("SELECT site_id, max(current_at) FROM edges GROUP BY site_id")
+            reach = db.execute(
+                "SELECT site_id, max(greatest(current_at, previewed_at)) FROM edges"
+                " GROUP BY site_id"
+            )
             return one_row(db, _ACCESS_STAMP), dict(reach.fetchall())
 
 

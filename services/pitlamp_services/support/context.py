@@ -57,7 +57,7 @@ def snapshot(db: Connection, alarm_id: int) -> Context:
 
 def readings_of(db: Connection, request_id: int, context: Context) -> list[Point]:
     """A trigger kept them. The reader's view has none unless their tier has the parameters."""
-    was_unheard = context.reason in ("uplink lost", "offline", "not heard")
+    was_unheard = context.reason in ("uplink lost", "catching up", "offline", "not heard")
     points = []
     query = "SELECT * FROM support_readings WHERE request_id = %s ORDER BY point_id"
     for row in db.execute(query, [request_id]):

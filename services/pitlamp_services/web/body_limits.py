@@ -12,6 +12,7 @@ from pitlamp_services.refusals import RefusalError
 _TOO_LARGE = "request_too_large"
 _LIMITS = [
     (re.compile(sync.BATCHES_PATH), batch.MAX_BYTES, sync.BatchRefusal.OVERSIZED.value),
+    (re.compile(sync.CURRENT_PATH), batch.MAX_BYTES, _TOO_LARGE),
     (re.compile(r"/sync/v1/jobs/.*"), batch.MAX_BYTES, _TOO_LARGE),
     (re.compile(orders.MONITOR_PATH), 256 * 2**10, _TOO_LARGE),
     (re.compile(commands.COMMANDS_PATH), commands.LARGEST_CALL, _TOO_LARGE),

@@ -13,6 +13,7 @@ from pitlamp.addresses import is_loopback
 from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.process.logs import log_to_stderr
+from pitlamp.sync import KEEP_ALIVE_SECONDS
 from pitlamp_services.database import connection_pool, database_url
 from pitlamp_services.ingest.broker import Waker, broker_url
 from pitlamp_services.settings import DataDir, Settings, load_settings
@@ -56,6 +57,7 @@ def serve(
             access_log=False,
             proxy_headers=False,  # the app does this, for the configured proxies only
             server_header=False,
+            timeout_keep_alive=KEEP_ALIVE_SECONDS + 10,
             timeout_graceful_shutdown=3,
         )
         log.info("serving on %s", address_of(listener, "https" if certificate else "http"))

@@ -17,6 +17,8 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
+_FOR_EDGES = {name: _HEADERS[name] for name in ("X-Content-Type-Options", "Cache-Control")}
+"""The rest would be a tenth of what a thrifty edge spends."""
 _ONLY_HTTPS = {"Strict-Transport-Security": "max-age=31536000"}
 
 
@@ -30,10 +32,14 @@ class SafeTransport:
             return
         is_encrypted = scope["scheme"] == "https"
 
+        wanted = _HEADERS | (_ONLY_HTTPS if is_encrypted else {})
+        if scope["method"] == "POST" and scope["path"].startswith("/sync/"):
+            wanted = _FOR_EDGES
+
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
-                for name, value in (_HEADERS | (_ONLY_HTTPS if is_encrypted else {})).items():
+                for name, value in wanted.items():
                     headers.setdefault(name, value)
             await send(message)
 

@@ -47,6 +47,7 @@ OPEN = {
 }
 FOR_EDGES = {
     "POST /sync/v1/batches",
+    "POST /sync/v1/current",
     "POST /sync/v1/orders",
     "POST /sync/v1/monitor",
     "POST /sync/v1/commands",
