@@ -51,6 +51,10 @@ _SUBCOMMANDS = {
     "simulate": _Subcommand("pitlamp_edge.simulators.command", "edge", "Run simulated equipment"),
     "serve": _Subcommand("pitlamp_services.web.command", "central", "Run the API and the portal"),
     "worker": _Subcommand("pitlamp_services.ingest.command", "central", "Run an ingestion worker"),
+    "scheduler": _Subcommand(
+        "pitlamp_services.scheduler", "central", "Do the chores, for workers that leave them"
+    ),
+    "probe": _Subcommand("pitlamp.process.probe_command", "", "Ask a process whether it is well"),
     "admin": _Subcommand("pitlamp_services.admin", "central", "Operate the centre"),
     "login": _Subcommand(
         "pitlamp_services.client.login", "client", "Sign in to a centre, for scripts"

@@ -8,6 +8,7 @@ from typing import Any
 
 from pitlamp.batch import ClockReading
 from pitlamp.model import Sample
+from pitlamp.process.vitals import showing_vitals
 from pitlamp.sync import Acknowledgement
 from pitlamp_edge.archive.recorder import ArchiveRecorder
 from pitlamp_edge.clock import read_clocks
@@ -50,6 +51,11 @@ class Agent:
 
         intake, key = Intake(kept=bookmarks.kept(spool)), load_or_make_key(config.data_dir)
         self._writer = SpoolWriter(spool, intake, on_commit=self._committed)
+        self._status_address = config.status_address
+        if config.status_address:
+            from pitlamp_edge import metrics  # no other edge needs to load the library
+
+            metrics.publish(config, intake)
         self._sources: list[Source[Any]] = []
         self._archives: dict[str, ArchiveRecorder] = {}
         site, window = SiteConfiguration(config), Window()
@@ -105,6 +111,10 @@ class Agent:
 
     def run(self, *, once: bool = False) -> None:
         """Run until stopped or, with `once`, until every port has closed and all is delivered."""
+        with showing_vitals(self._status_address, self._writer.pulse, self._writer.trouble):
+            self._run(once)
+
+    def _run(self, once: bool) -> None:
         sources_closed, archives_closed, spool_closed, give_up = (
             threading.Event() for _ in range(4)
         )

@@ -7,6 +7,7 @@ from urllib.parse import quote
 
 from pydantic import Field, ValidationInfo, field_validator
 
+from pitlamp.addresses import StatusAddress
 from pitlamp.commands import MOST_WRITABLE
 from pitlamp.documents import Section, Version1, refuse_repeats
 from pitlamp.errors import PitlampError
@@ -31,6 +32,7 @@ class EdgeConfig(Section):
     uplinks: list[UplinkSettings] = Field(default_factory=list)
     mqtt: MqttSettings | None = None
     local_only: bool = False
+    status_address: StatusAddress | None = None
     opcua_server: ServerSettings | None = None
     writes: list[AllowedWrite] = Field(default_factory=list, max_length=MOST_WRITABLE)
 

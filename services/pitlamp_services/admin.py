@@ -1,14 +1,17 @@
 """`pitlamp admin`: each capability brings its own commands."""
 
 from pitlamp.process.commands import command_group
+from pitlamp_services import migrations
 from pitlamp_services.audit import admin as audit
 from pitlamp_services.commissioning import admin as commissioning
+from pitlamp_services.database import database_url
 from pitlamp_services.evidence import admin as evidence
 from pitlamp_services.fleet import admin as fleet
 from pitlamp_services.health import admin as health
 from pitlamp_services.identity import admin as identity
 from pitlamp_services.ingest import admin as ingest
 from pitlamp_services.notify import admin as notify
+from pitlamp_services.settings import DataDir, load_settings
 from pitlamp_services.tiers import admin as tiers
 from pitlamp_services.web import admin as web
 
@@ -27,3 +30,10 @@ app.command("decode-again")(commissioning.decode_again)
 app.command("alarms")(health.list_alarms)
 app.command("audit")(audit.show_audit_log)
 app.command("ca")(web.show_authority)
+
+
+@app.command()
+def migrate(data_dir: DataDir = None) -> None:
+    """Bring the database up to date. Every other command does this too, if it must."""
+    with database_url(load_settings(data_dir)):
+        print(f"The schema is at version {migrations.versions()[-1]}.")

@@ -1,7 +1,8 @@
 """The centre's settings, from PITLAMP_* environment variables. docs/centre.md lists them."""
 
+import os
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import typer
 from pydantic import (
@@ -16,6 +17,7 @@ from pydantic import (
 )
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from pitlamp.addresses import StatusAddress
 from pitlamp.errors import PitlampError, cause_of
 
 DataDir = Annotated[
@@ -39,6 +41,7 @@ class Settings(BaseSettings):
     database_url: str | None = None
     broker_url: Annotated[str, Field(pattern=r"^(redis|rediss|redis\+socket)://")] | None = None
     sweep_seconds: Annotated[float, Field(gt=0)] = 5
+    status_address: StatusAddress | None = None
 
     public_url: Annotated[str, Field(pattern=r"^https?://[^/\s]+/?$")] | None = None
     tls_cert: FilePath | None = None
@@ -80,9 +83,25 @@ class Settings(BaseSettings):
         return self
 
 
+def _secrets_from_files() -> dict[str, Any]:
+    """A variable shows in a container's description, and a file does not."""
+    secrets = {}
+    for name in ("database_url", "broker_url", "smtp_password", "oidc_client_secret"):
+        variable = f"PITLAMP_{name.upper()}"
+        if (path := os.environ.get(f"{variable}_FILE")) and not os.environ.get(variable):
+            try:
+                secrets[name] = Path(path).read_text(encoding="utf-8-sig").strip()
+            except (OSError, UnicodeError) as error:
+                raise PitlampError(f"{variable}_FILE: {error}") from None
+            if not secrets[name]:
+                raise PitlampError(f"{variable}_FILE: {path} is empty")
+    return secrets
+
+
 def load_settings(data_dir: Path | None = None) -> Settings:
+    given = _secrets_from_files() | ({"data_dir": data_dir} if data_dir else {})
     try:
-        settings = Settings(data_dir=data_dir) if data_dir else Settings()
+        settings = Settings(**given)
     except ValidationError as error:
         problem = error.errors()[0]
         variable = f"PITLAMP_{problem['loc'][0]}".upper() if problem["loc"] else "settings"

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pitlamp.batch import ClockReading
 from pitlamp.errors import PitlampError
 from pitlamp.model import Sample
+from pitlamp.process.vitals import Pulse
 from pitlamp_edge.clock import read_clocks
 from pitlamp_edge.spool import bookmarks, records
 from pitlamp_edge.spool.database import transaction
@@ -21,6 +22,7 @@ HEARTBEAT_SECONDS = 10
 """An empty record this often tells the centre that unchanged values still hold."""
 
 _MOST_SAMPLES_A_RECORD = 10_000
+_PATIENCE_SECONDS = 120
 
 
 class SpoolWriter:
@@ -35,9 +37,14 @@ class SpoolWriter:
         self._on_commit = on_commit
         self._next_heartbeat = 0.0
         self._trouble = ""
+        self.pulse = Pulse("the spool's writer", _PATIENCE_SECONDS)
+
+    def trouble(self) -> str:
+        return self._trouble and f"the spool cannot be written: {self._trouble}"
 
     def run(self, stop: threading.Event) -> None:
         while not stop.wait(COMMIT_SECONDS):
+            self.pulse.beat()
             self._try_to_commit()
         self._try_to_commit()
         if self._intake.oldest(1):
@@ -70,5 +77,6 @@ class SpoolWriter:
             self._intake.discard(len(samples), len(heads), len(marks))
             self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
             self._on_commit(samples, clock)
+            self.pulse.beat()
             if len(samples) < _MOST_SAMPLES_A_RECORD:
                 return

@@ -2,17 +2,22 @@
 
 import logging
 import threading
+from contextlib import nullcontext
+from functools import partial
+from typing import Annotated
 
 import psycopg
+import typer
 
 from pitlamp.process.commands import command_group
 from pitlamp.process.logs import log_to_stderr
+from pitlamp.process.vitals import Pulse, showing_vitals
+from pitlamp_services.chores import PATIENCE_SECONDS, doing_chores
 from pitlamp_services.database import Pool, connection_pool, database_url
 from pitlamp_services.ingest.broker import STORE_TASK, broker_url, celery_app
 from pitlamp_services.ingest.storing import store
 from pitlamp_services.ingest.sweep import sweep_until
-from pitlamp_services.notify.delivery import deliver_until
-from pitlamp_services.notify.letter_delivery import send_letters_until
+from pitlamp_services.monitoring.readiness import database_trouble
 from pitlamp_services.settings import DataDir, load_settings
 
 log = logging.getLogger(__name__)
@@ -21,30 +26,32 @@ app = command_group()
 
 
 @app.command()
-def worker(data_dir: DataDir = None) -> None:
+def worker(
+    data_dir: DataDir = None,
+    chores: Annotated[bool, typer.Option(help="Without, `pitlamp scheduler` must run.")] = True,
+) -> None:
     """Store batches from the inbox until stopped. For more speed, run more workers."""
-    settings = load_settings(data_dir)
+    settings, stop = load_settings(data_dir), threading.Event()
     log_to_stderr()
-    stop = threading.Event()
+    pulse = Pulse("the sweep", PATIENCE_SECONDS)
 
     with (
         database_url(settings) as database,
         broker_url(settings) as broker,
-        connection_pool(database, size=4) as pool,
+        connection_pool(database, size=5) as pool,
+        showing_vitals(settings.status_address, pulse, partial(database_trouble, pool)),
+        doing_chores(pool, settings, pulse.beside("the round of chores"))
+        if chores
+        else nullcontext(),
     ):
-        sweeper = threading.Thread(target=sweep_until, args=(stop, pool, settings.sweep_seconds))
-        notifier = threading.Thread(target=deliver_until, args=(stop, pool, settings))
-        mailer = threading.Thread(target=send_letters_until, args=(stop, pool, settings))
+        arguments = stop, pool, settings.sweep_seconds, pulse
+        sweeper = threading.Thread(target=sweep_until, args=arguments)
         sweeper.start()
-        notifier.start()
-        mailer.start()
         try:
             _consume(broker, pool)
         finally:
             stop.set()
             sweeper.join()
-            notifier.join()
-            mailer.join()
 
 
 def _consume(broker: str, pool: Pool) -> None:

@@ -1,6 +1,7 @@
 """Moves batches from the inbox to the historian, and past the rules."""
 
 import logging
+import time
 
 import psycopg
 
@@ -11,6 +12,7 @@ from pitlamp_services.fleet import archive_heads
 from pitlamp_services.health.following import Follower
 from pitlamp_services.historian.writing import write_samples
 from pitlamp_services.ingest import inbox
+from pitlamp_services.monitoring.metrics import SAMPLES_STORED, STORING_DELAY
 
 log = logging.getLogger(__name__)
 
@@ -67,4 +69,6 @@ def _store_and_mark(db: Connection, inbox_id: int) -> int | None:
             "UPDATE inbox SET state = 'stored', payload = NULL, touched_at = now() WHERE id = %s",
             [inbox_id],
         )
+    SAMPLES_STORED.inc(content.sample_count)
+    STORING_DELAY.observe(time.time() - waiting.received_at.timestamp())
     return int(waiting.edge_id)

@@ -1,49 +1,29 @@
-"""Stores the batches whose wake-up was lost, and does the chores. It needs only PostgreSQL."""
+"""Stores the batches whose wake-up was lost. It needs only PostgreSQL."""
 
 import logging
 import threading
-import time
 
 import psycopg
 
-from pitlamp_services import tokens
-from pitlamp_services.commands import records as commands
-from pitlamp_services.commissioning import replacing
+from pitlamp.process.vitals import Pulse
 from pitlamp_services.database import Connection, Pool
-from pitlamp_services.health import centre_alarms, life_rounds
 from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.storing import store
-from pitlamp_services.trends import rollups
 
 log = logging.getLogger(__name__)
 
 MOST_UNFINISHED_TRIES = 5
-_TIDY_SECONDS = 600
 
 
-def sweep_until(stop: threading.Event, pool: Pool, every_seconds: float) -> None:
-    next_tidy = 0.0
+def sweep_until(stop: threading.Event, pool: Pool, every_seconds: float, pulse: Pulse) -> None:
     while not stop.wait(every_seconds):
+        pulse.beat()
         try:
             with pool.connection() as db:
-                commands.close_overdue(db)
                 while not stop.is_set() and sweep_one(db, older_than=every_seconds):
-                    pass
-                while not stop.is_set() and replacing.apply_next(db):
-                    pass
-                centre_alarms.watch_uplinks(db)
-                while not stop.is_set() and life_rounds.count_next_edge(db):
-                    pass
-                rollups.catch_up(db, for_seconds=every_seconds)
-                if time.monotonic() >= next_tidy:
-                    inbox.forget_old_receipts(db)
-                    tokens.forget_expired(db)
-                    commands.forget_old_output(db)
-                    next_tidy = time.monotonic() + _TIDY_SECONDS
+                    pulse.beat()
         except psycopg.Error as error:
             log.warning("the sweep must wait for the database: %s", error)
-        except Exception:  # batches must still be swept, whatever a chore has run into
-            log.exception("a chore has failed, and will be tried again")
 
 
 def sweep_one(db: Connection, older_than: float) -> bool:

@@ -25,6 +25,8 @@ from pitlamp_services.historian import routes as historian
 from pitlamp_services.identity import oidc, page_routes, sign_in_routes, user_routes
 from pitlamp_services.ingest import routes as ingest
 from pitlamp_services.ingest.broker import Waker
+from pitlamp_services.monitoring import routes as monitoring
+from pitlamp_services.monitoring.counting import Counting
 from pitlamp_services.notify import routes as notify
 from pitlamp_services.paths import routes as paths
 from pitlamp_services.portal import admin_pages, alarm_pages, branding, engineer_pages
@@ -76,6 +78,7 @@ _CAPABILITIES = (
     admin_pages,
     branding,
     description,
+    monitoring,
 )
 
 
@@ -93,6 +96,7 @@ def create_app(trusted_proxies: Sequence[object] = ()) -> FastAPI:
     explain_refusals(app)
 
     # The last one added sees a request first.
+    app.add_middleware(Counting)
     app.add_middleware(BodyLimits)
     app.add_middleware(SafeTransport)
     proxies = [str(network) for network in trusted_proxies]

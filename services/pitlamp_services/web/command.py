@@ -3,6 +3,7 @@
 import logging
 import socket
 import ssl
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -13,9 +14,11 @@ from pitlamp.addresses import is_loopback
 from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.process.logs import log_to_stderr
+from pitlamp.process.vitals import Pulse, showing_vitals
 from pitlamp.sync import KEEP_ALIVE_SECONDS
 from pitlamp_services.database import connection_pool, database_url
 from pitlamp_services.ingest.broker import Waker, broker_url
+from pitlamp_services.monitoring.readiness import database_trouble
 from pitlamp_services.settings import DataDir, Settings, load_settings
 from pitlamp_services.web.app import create_app, equip
 from pitlamp_services.web.certificates import Authority, own_names
@@ -24,6 +27,8 @@ from pitlamp_services.web.listening import DEFAULT_PORT, LOOPBACK, address_of, l
 log = logging.getLogger(__name__)
 
 app = command_group()
+
+_PATIENCE_SECONDS = 60
 
 
 @app.command()
@@ -44,6 +49,11 @@ def serve(
     certificate = None if behind_proxy else _certificate(settings, host)
     listener = socket.socket(fileno=inherited_socket) if inherited_socket else listen(host, port)
 
+    pulse = Pulse("the server", _PATIENCE_SECONDS)
+
+    async def beat() -> None:
+        pulse.beat()
+
     with (
         database_url(settings) as database,
         broker_url(settings) as broker,
@@ -58,11 +68,15 @@ def serve(
             proxy_headers=False,  # the app does this, for the configured proxies only
             server_header=False,
             timeout_keep_alive=KEEP_ALIVE_SECONDS + 10,
+            callback_notify=beat,
+            timeout_notify=1,
             timeout_graceful_shutdown=3,
         )
         log.info("serving on %s", address_of(listener, "https" if certificate else "http"))
         stop_requests()  # uvicorn raises its signal again on the way out, which must not kill us
-        uvicorn.Server(config).run(sockets=[listener])
+        pulse.beat()
+        with showing_vitals(settings.status_address, pulse, partial(database_trouble, pool)):
+            uvicorn.Server(config).run(sockets=[listener])
 
 
 def _certificate(settings: Settings, host: str) -> Path | None:

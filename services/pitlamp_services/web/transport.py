@@ -44,5 +44,6 @@ class SafeTransport:
             await send(message)
 
         is_local = scope["client"] is not None and is_loopback(scope["client"][0])
-        app = self._app if is_encrypted or is_local else PlainTextResponse("Use https://", 403)
+        is_harmless = is_local or scope["path"] in ("/healthz", "/readyz")
+        app = self._app if is_encrypted or is_harmless else PlainTextResponse("Use https://", 403)
         await app(scope, receive, send_with_headers)

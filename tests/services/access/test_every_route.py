@@ -34,6 +34,8 @@ OPEN = {
     "GET /openapi.json",
     "GET /static/{name}",
     "GET /api",
+    "GET /healthz",
+    "GET /readyz",
     "GET /sign-in",
     "GET /enrol",
     "GET /api/v1/auth/oidc/start",

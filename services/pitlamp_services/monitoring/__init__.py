@@ -1,0 +1,1 @@
+"""How the centre's own processes are doing."""
