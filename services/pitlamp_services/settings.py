@@ -99,7 +99,7 @@ def _secrets_from_files() -> dict[str, Any]:
 
 
 def load_settings(data_dir: Path | None = None) -> Settings:
-    given = _secrets_from_files() | ({"data_dir": data_dir} if data_dir else {})
+    given: dict[str, Any] = _secrets_from_files() | ({"data_dir": data_dir} if data_dir else {})
     try:
         settings = Settings(**given)
     except ValidationError as error:
