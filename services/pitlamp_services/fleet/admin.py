@@ -1,15 +1,18 @@
 """`pitlamp admin site` and `pitlamp admin edge`."""
 
+import re
 import sys
 from typing import Annotated
 
 import typer
 
+from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
 from pitlamp.times import to_iso
 from pitlamp_services.database import operator_database
 from pitlamp_services.fleet import archive_heads, enrolment, registry
-from pitlamp_services.settings import DataDir
+from pitlamp_services.fleet.join_codes import join_code
+from pitlamp_services.settings import DataDir, load_settings
 from pitlamp_services.terminal import print_table
 
 sites = command_group("Customers' sites.")
@@ -39,17 +42,40 @@ def list_sites(data_dir: DataDir = None) -> None:
 
 
 @edges.command("add")
-def add_edge(name: str, site: SiteName, data_dir: DataDir = None) -> None:
+def add_edge(
+    name: str,
+    site: SiteName,
+    as_code: Annotated[
+        bool, typer.Option("--join-code", help="Print the code for `pitlamp edge join` instead.")
+    ] = False,
+    url: Annotated[
+        str | None, typer.Option(help="Where the edge finds us. [default: $PITLAMP_PUBLIC_URL]")
+    ] = None,
+    data_dir: DataDir = None,
+) -> None:
     """Add an edge, and print its one-time enrolment token.
 
     For an edge that exists, this gives a new token, with which a replacement PC takes over its
     assets and history.
     """
+    settings = load_settings(data_dir)
+    url = url or settings.public_url
+    if (as_code or url) and not re.fullmatch(r"https?://[^/\s]+/?", url or ""):
+        raise PitlampError("a join code needs PITLAMP_PUBLIC_URL or --url, as https://HOST[:PORT]")
     with operator_database(data_dir) as db:
         edge = registry.ensure_edge(db, registry.site_named(db, site), name)
         token = enrolment.issue_token(db, edge.id)
-    print(f"Set this as enrolment_token within {enrolment.TOKEN_DAYS} days:", file=sys.stderr)
-    print(token)
+        code = join_code(settings, url, token) if url else None
+
+    within = f"within {enrolment.TOKEN_DAYS} days"
+    if as_code:
+        advice = f"Give this to `pitlamp edge join` {within}:"
+    elif code:
+        advice = f"On the edge, {within}:\n\n  pitlamp edge join {code}\n\nOr as enrolment_token:"
+    else:
+        advice = f"For a join code, give --url. Or set this as enrolment_token {within}:"
+    print(advice, file=sys.stderr)
+    print(code if as_code else token)
 
 
 @edges.command("revoke")

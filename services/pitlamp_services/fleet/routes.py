@@ -2,16 +2,17 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Request
 from pydantic import AwareDatetime, BaseModel, Field
 
 from pitlamp.model import Name
 from pitlamp_services.access.policy import EVERY_ROLE, MANUFACTURER, STAFF, Scope, allow
 from pitlamp_services.fleet import archive_heads, enrolment, moves, overview, registry
+from pitlamp_services.fleet.join_codes import join_code
 from pitlamp_services.fleet.moves import Destination, Move
 from pitlamp_services.fleet.registry import Edge, Organisation, Site
 from pitlamp_services.refusals import found
-from pitlamp_services.web.dependencies import Id, Page, SignedIn
+from pitlamp_services.web.dependencies import BaseUrl, Id, Page, SignedIn
 
 router = APIRouter(prefix="/api/v1", tags=["fleet"])
 
@@ -33,6 +34,7 @@ class NewEdge(BaseModel):
 class AddedEdge(BaseModel):
     edge: Edge
     enrolment_token: str = Field(description="Shown only this once.")
+    join_code: str = Field(description="The same token, for `pitlamp edge join`.")
 
 
 @router.get("/fleet")
@@ -81,11 +83,15 @@ def list_edges(visit: SignedIn, site_id: Id) -> list[Edge]:
 
 @router.post("/sites/{site_id}/edges", status_code=201)
 @allow(STAFF, scope=Scope.ADMIN)
-def add_edge(visit: SignedIn, site_id: Id, new: NewEdge) -> AddedEdge:
+def add_edge(
+    request: Request, visit: SignedIn, url: BaseUrl, site_id: Id, new: NewEdge
+) -> AddedEdge:
     """For an edge that exists, this gives a token with which a replacement PC takes over."""
     with visit.database() as db:
         edge = registry.ensure_edge(db, found(registry.find_site(db, site_id), "site"), new.name)
-        return AddedEdge(edge=edge, enrolment_token=enrolment.issue_token(db, edge.id))
+        token = enrolment.issue_token(db, edge.id)
+        code = join_code(request.app.state.settings, url, token)
+        return AddedEdge(edge=edge, enrolment_token=token, join_code=code)
 
 
 @router.post("/edges/{edge_id}/revoke", status_code=204)

@@ -1,0 +1,1 @@
+"""Joining a centre, and the edge's end of the tunnel."""

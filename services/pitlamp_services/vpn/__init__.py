@@ -1,0 +1,1 @@
+"""The centre's end of the tunnels: leases, WireGuard peers, and the way to `/sync/`."""
