@@ -277,8 +277,10 @@ def a_clock_that_restarts_at_1970_gets_in(world):
             except TimeoutError:
                 return False
 
+    began = time.monotonic()
     eventually(lambda: is_answered(int(time.time())))
     eventually(lambda: is_answered(60))
+    assert time.monotonic() - began >= 3, "until its silence is noticed, WireGuard must ignore it"
     enrolment.revoke(db, edge.id)
 
 

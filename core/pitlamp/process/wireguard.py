@@ -136,9 +136,10 @@ class Troubles:
 
     @contextmanager
     def noted(self, *kinds: type[Exception]) -> Iterator[None]:
+        survived: tuple[type[Exception], ...] = (PitlampError, OSError, *kinds)
         try:
             yield
-        except (PitlampError, OSError, *kinds) as error:
+        except survived as error:
             if str(error) != self._last:
                 self._log.warning("VPN: %s", error)
             self._last = str(error)

@@ -54,7 +54,7 @@ def value_of(text: str, key: str) -> Any:
 
 
 def _node_at(text: str, place: Place) -> Any:
-    node = yaml.compose(text.replace("\N{NO-BREAK SPACE}", " "), yaml.SafeLoader)
+    node: Any = yaml.compose(text.replace("\N{NO-BREAK SPACE}", " "), yaml.SafeLoader)
     for step in place:
         node = node.value[step] if isinstance(step, int) else _child(node, step)
         if node is None:
