@@ -55,6 +55,7 @@ _SUBCOMMANDS = {
         "pitlamp_services.scheduler", "central", "Do the chores, for workers that leave them"
     ),
     "probe": _Subcommand("pitlamp.process.probe_command", "", "Ask a process whether it is well"),
+    "vpn": _Subcommand("pitlamp_services.vpn.command", "central", "Keep the tunnels to the edges"),
     "admin": _Subcommand("pitlamp_services.admin", "central", "Operate the centre"),
     "login": _Subcommand(
         "pitlamp_services.client.login", "client", "Sign in to a centre, for scripts"

@@ -24,8 +24,11 @@ from pitlamp_edge.orders.configuration import SiteConfiguration
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.spool import database
 from pitlamp_edge.spool.outbox import Outbox
+from pitlamp_edge.vpn import command as vpn
 
 app = command_group("Run and inspect a site's agent.")
+app.command()(vpn.join)
+app.command()(vpn.tunnel)
 
 ConfigFile = Annotated[Path, typer.Argument(help="The edge's YAML file.")]
 _DEFAULT_FILE = Path("edge.yaml")

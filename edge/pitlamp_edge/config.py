@@ -21,7 +21,7 @@ from pitlamp_edge.opcua_server.settings import ServerSettings
 from pitlamp_edge.sources.kinds import AnySourceSettings
 from pitlamp_edge.sources.modbus.settings import BusSettings
 from pitlamp_edge.sources.settings import SourceSettings
-from pitlamp_edge.uplink.settings import UplinkSettings
+from pitlamp_edge.uplink.settings import Uplinks
 
 
 class EdgeConfig(Section):
@@ -29,7 +29,7 @@ class EdgeConfig(Section):
     data_dir: ConfiguredPath = Field(default=Path("pitlamp-edge"), validate_default=True)
     sources: Annotated[list[AnySourceSettings], Field(min_length=1)]
     archive: ArchiveSettings = ArchiveSettings()
-    uplinks: list[UplinkSettings] = Field(default_factory=list)
+    uplinks: Uplinks = Field(default_factory=list)
     mqtt: MqttSettings | None = None
     local_only: bool = False
     status_address: StatusAddress | None = None
@@ -75,12 +75,6 @@ class EdgeConfig(Section):
             )
         refuse_repeats("the name", [name for source in sources for name in source.all_names()])
         return sources
-
-    @field_validator("uplinks")
-    @classmethod
-    def _uplinks_differ(cls, uplinks: list[UplinkSettings]) -> list[UplinkSettings]:
-        refuse_repeats("the name", [uplink.name for uplink in uplinks])
-        return uplinks
 
     @field_validator("writes")
     @classmethod

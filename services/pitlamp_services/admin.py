@@ -13,6 +13,7 @@ from pitlamp_services.ingest import admin as ingest
 from pitlamp_services.notify import admin as notify
 from pitlamp_services.settings import DataDir, load_settings
 from pitlamp_services.tiers import admin as tiers
+from pitlamp_services.vpn import admin as vpn
 from pitlamp_services.web import admin as web
 
 app = command_group("Operate the centre.")
@@ -25,6 +26,7 @@ app.add_typer(ingest.batches, name="batch")
 app.add_typer(commissioning.config, name="config")
 app.add_typer(notify.commands, name="notify")
 app.add_typer(evidence.commands, name="evidence")
+app.add_typer(vpn.commands, name="vpn")
 app.command("discover")(commissioning.discover)
 app.command("decode-again")(commissioning.decode_again)
 app.command("alarms")(health.list_alarms)

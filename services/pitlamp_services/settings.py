@@ -44,6 +44,7 @@ class Settings(BaseSettings):
     status_address: StatusAddress | None = None
 
     public_url: Annotated[str, Field(pattern=r"^https?://[^/\s]+/?$")] | None = None
+    public_ca_file: FilePath | None = None
     tls_cert: FilePath | None = None
     tls_key: FilePath | None = None
     trusted_proxies: _Networks = ()

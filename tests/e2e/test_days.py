@@ -3,6 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
+from pitlamp.join_code import JoinCode
 from tests.support.browsing import DESKTOP, TABLET, Reader
 from tests.support.frames import read
 from tests.support.people import MAC, People
@@ -30,7 +31,8 @@ def manufacturer_sets_up(maker):
         "Add the site",
         {"Customer": "<b>Coal</b>", "Name of the site": "Pit", "Time zone": "Asia/Tokyo"},
     )
-    token = maker.submit("Make its token", {"Name of the edge": "pc"}, stays=True).text_content()
+    code = maker.submit("Make its join code", {"Name of the edge": "pc"}, stays=True)
+    token = JoinCode.decode(code.text_content()).token
     maker.follow("Service")
     maker.submit("Add the subscription", {"Tier": "Full", "Last day": "2099-12-31"})
     customer = invite(maker, "boss@example.org", "customer administrator", Customer="<b>Coal</b>")

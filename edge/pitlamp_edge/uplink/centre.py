@@ -29,10 +29,12 @@ from pitlamp.orders import (
     Watch,
 )
 from pitlamp.times import SECOND
+from pitlamp.vpn import LEASE_PATH, Lease, LeaseRequest
 from pitlamp_edge.clock import read_clocks
 from pitlamp_edge.uplink.bandwidth import Throttle
 from pitlamp_edge.uplink.identity import EnrolmentFile, token_digest
 from pitlamp_edge.uplink.settings import UplinkSettings
+from pitlamp_edge.vpn.transport import TunnelTransport
 
 _ASSERTION_SECONDS = 60
 _AS_JSON = {"Content-Type": "application/json"}
@@ -93,12 +95,15 @@ class Centre:
         self._settings = settings
         self._key = key
         self._saved = saved
+        proxy = None if settings.vpn else settings.proxy
         self._http = httpx2.Client(
             base_url=str(settings.url),
             timeout=_TIMEOUT,
             limits=httpx2.Limits(keepalive_expiry=sync.KEEP_ALIVE_SECONDS),
             verify=_trust(settings),
             trust_env=not settings.is_on_this_machine,
+            proxy=str(proxy.get_secret_value()) if proxy else None,
+            transport=TunnelTransport(saved.data_dir) if settings.vpn else None,
         )
         for header in ("Accept", "Accept-Encoding", "Connection"):  # each costs a thin link
             del self._http.headers[header]
@@ -137,6 +142,19 @@ class Centre:
         content, began = call.model_dump_json(exclude_none=True).encode(), read_clocks().monotonic
         answer = self._call(COMMANDS_PATH, GivenCommands, content, _AS_JSON)
         return answer, (read_clocks().monotonic - began) / SECOND
+
+    def vpn_lease(self, public_key: str) -> Lease:
+        content = LeaseRequest(public_key=public_key).model_dump_json().encode()
+        return self._call(LEASE_PATH, Lease, content, _AS_JSON)
+
+    def sign_in(self) -> None:
+        """Enrols if need be. A first refusal may only have told us the centre's time."""
+        with suppress(RefusedError):
+            self._token()
+        self._token()
+
+    def close(self) -> None:
+        self._http.close()
 
     def is_enrolled(self) -> bool:
         """Other threads leave enrolling to the sender's."""

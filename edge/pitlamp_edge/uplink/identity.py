@@ -38,6 +38,7 @@ def load_or_make_key(data_dir: Path) -> ECKey:
 
 class EnrolmentFile:
     def __init__(self, data_dir: Path, uplink: str) -> None:
+        self.data_dir = data_dir
         self._path = data_dir / f"enrolment-{uplink}.json"
 
     def load(self) -> SavedEnrolment | None:

@@ -2,10 +2,11 @@
 
 from typing import Annotated, Self
 
-from pydantic import AnyHttpUrl, Field, SecretStr, model_validator
+from pydantic import AfterValidator, AnyHttpUrl, Field, Secret, SecretStr, model_validator
 
 from pitlamp.addresses import is_loopback
-from pitlamp.documents import Section
+from pitlamp.documents import Section, refuse_repeats
+from pitlamp.vpn import InterfaceName
 from pitlamp_edge.files import ConfiguredPath
 
 
@@ -15,6 +16,9 @@ class UplinkSettings(Section):
     enrolment_token: SecretStr | None = None
     ca_file: ConfiguredPath | None = None
     allow_plain_http: bool = False
+    proxy: Secret[AnyHttpUrl] | None = None
+    vpn: bool = False
+    vpn_interface: InterfaceName = "pitlamp0"
     thrifty: bool = False
     max_bytes_per_second: Annotated[int, Field(ge=200)] | None = None
 
@@ -30,3 +34,13 @@ class UplinkSettings(Section):
                 "use https://, or set allow_plain_http if a VPN carries this address"
             )
         return self
+
+
+def _can_go_together(uplinks: list[UplinkSettings]) -> list[UplinkSettings]:
+    refuse_repeats("the name", [uplink.name for uplink in uplinks])
+    if sum(uplink.vpn for uplink in uplinks) > 1:
+        raise ValueError("only one uplink can use the VPN")
+    return uplinks
+
+
+Uplinks = Annotated[list[UplinkSettings], AfterValidator(_can_go_together)]

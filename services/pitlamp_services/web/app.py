@@ -40,6 +40,7 @@ from pitlamp_services.support import routes as support
 from pitlamp_services.tiers import routes as tiers
 from pitlamp_services.trends import pages as trend_pages
 from pitlamp_services.trends import routes as trends
+from pitlamp_services.vpn import routes as vpn
 from pitlamp_services.web import description
 from pitlamp_services.web.body_limits import BodyLimits
 from pitlamp_services.web.problems import explain_refusals
@@ -71,6 +72,7 @@ _CAPABILITIES = (
     audit,
     orders,
     sync_routes,
+    vpn,
     ingest,
     portal,
     alarm_pages,

@@ -51,6 +51,7 @@ FOR_EDGES = {
     "POST /sync/v1/batches",
     "POST /sync/v1/current",
     "POST /sync/v1/orders",
+    "POST /sync/v1/vpn",
     "POST /sync/v1/monitor",
     "POST /sync/v1/commands",
     "POST /sync/v1/jobs/{job_id}/parts/{number}",
