@@ -23,7 +23,7 @@ from pitlamp_services.demo import people, sites
 from pitlamp_services.demo.commissioning import Commissioned, commission
 from pitlamp_services.demo.crane_history import add_crane_history
 from pitlamp_services.demo.history import import_history
-from pitlamp_services.demo.processes import Child, Children
+from pitlamp_services.children import Child, Children
 from pitlamp_services.health import life_rounds
 from pitlamp_services.identity import links
 from pitlamp_services.ingest import inbox

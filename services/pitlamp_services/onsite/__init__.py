@@ -1,0 +1,1 @@
+"""A site's own portal beside its edge, and what it exchanges with the centre."""
