@@ -1,10 +1,12 @@
-"""The demo's child processes: started, watched, and stopped in order."""
+"""`pitlamp` commands as child processes: started, watched, and stopped in order."""
 
+import logging
 import signal
 import subprocess
 import sys
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
@@ -12,6 +14,10 @@ from typing import Self
 from pitlamp.errors import PitlampError
 from pitlamp.process.private_files import make_private_folder
 from pitlamp_services.tether import tethered
+
+log = logging.getLogger(__name__)
+
+PITLAMP = (sys.executable, "-P", "-m", "pitlamp")
 
 _STOP_SECONDS = 10
 _MOST_DEATHS_A_MINUTE = 5
@@ -29,8 +35,10 @@ class Child:
 
 
 class Children:
-    def __init__(self, log_folder: Path, environment: Mapping[str, str]) -> None:
-        make_private_folder(log_folder)
+    def __init__(self, log_folder: Path | None, environment: Mapping[str, str]) -> None:
+        """With no folder, they write where this process does."""
+        if log_folder:
+            make_private_folder(log_folder)
         self._log_folder = log_folder
         self._environment = environment
         self._running: dict[str, tuple[Child, subprocess.Popen[bytes]]] = {}
@@ -48,16 +56,17 @@ class Children:
                 process.wait()
 
     def start(self, child: Child) -> None:
-        command = [sys.executable, "-P", "-m", "pitlamp", *map(str, child.arguments)]
-        with self._log_of(child).open("ab") as log:
+        command = [*PITLAMP, *map(str, child.arguments)]
+        file = self._log_of(child)
+        with file.open("ab") if file else nullcontext() as output:
             process = subprocess.Popen(
                 tethered(command, signal.SIGKILL),  # each of them is built to survive this
                 env=self._environment,
                 stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
+                stdout=output,
+                stderr=output,
                 pass_fds=child.inherits,
-                start_new_session=True,  # Ctrl-C reaches only the demo, which stops them in order
+                start_new_session=True,  # Ctrl-C reaches only the parent, which stops them in order
             )
         self._running[child.name] = child, process
 
@@ -74,11 +83,15 @@ class Children:
 
             child.deaths = [*(death for death in child.deaths if death > now - 60), now]
             if not child.may_restart or len(child.deaths) >= _MOST_DEATHS_A_MINUTE:
-                log = self._log_of(child)
-                ending = log.read_text(errors="replace").splitlines()[-5:]
-                raise PitlampError("\n".join([f"the {child.name} stopped. {log} ends:", *ending]))
-            print(f"The {child.name} stopped; starting it again.", file=sys.stderr)
+                raise PitlampError(f"the {child.name} stopped{self._last_words(child)}")
+            log.warning("The %s stopped; starting it again.", child.name)
             self.start(child)
 
-    def _log_of(self, child: Child) -> Path:
-        return self._log_folder / f"{child.name}.log"
+    def _last_words(self, child: Child) -> str:
+        file = self._log_of(child)
+        if file is None:
+            return ""
+        return "\n".join([f". {file} ends:", *file.read_text(errors="replace").splitlines()[-5:]])
+
+    def _log_of(self, child: Child) -> Path | None:
+        return self._log_folder / f"{child.name}.log" if self._log_folder else None

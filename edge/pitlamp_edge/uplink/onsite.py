@@ -31,6 +31,10 @@ class _Pace(NamedTuple):
 _USUAL, _THRIFTY = _Pace(2, 30), _Pace(60, 600)
 
 
+class PortalUplink(UplinkSettings):
+    pass
+
+
 def with_portal(config: EdgeConfig) -> EdgeConfig:
     """Under `pitlamp onsite`, its portal is the last uplink."""
     url, _, token = os.environ.get(onsite.INTAKE_VARIABLE, "").partition("#")
@@ -41,7 +45,7 @@ def with_portal(config: EdgeConfig) -> EdgeConfig:
     if onsite.UPLINK_NAME in config.cursors:
         raise PitlampError(f"the uplink name {onsite.UPLINK_NAME!r} is the portal's; use another")
     portal = {"name": onsite.UPLINK_NAME, "url": url, "enrolment_token": token}
-    uplinks = [*config.uplinks, UplinkSettings.model_validate(portal)]
+    uplinks = [*config.uplinks, PortalUplink.model_validate(portal)]
     return config.model_copy(update={"uplinks": uplinks})
 
 
@@ -52,35 +56,37 @@ class Messenger:
         self._centre, self._portal = centre, portal
         self._pace = _THRIFTY if is_thrifty else _USUAL
         self._called_at = -math.inf
-        self._was_refused = False
-        self._trouble = ""
+        self._has_failed = self._was_refused = False
 
     def run(self, stop: threading.Event) -> None:
+        trouble = ""
         while not stop.wait(_LOOK_SECONDS):
             if not (self._centre.is_enrolled() and self._portal.is_enrolled()):
                 continue
             try:
                 self.carry_if_due(time.monotonic())
             except (OSError, PitlampError) as error:
-                if str(error) != self._trouble:
+                if str(error) != trouble:
                     log.warning("the portal's call to the centre must wait: %s", error)
-                self._trouble = str(error)
+                trouble = str(error)
+            else:
+                trouble = trouble if self._has_failed else ""
 
     def carry_if_due(self, now: float) -> None:
         waited = now - self._called_at
         if waited < self._pace.with_news:
             return
         outgoing = self._portal.carry(onsite.CALL_PATH, _NOTHING, Outgoing)
-        if waited < self._pace.without and (self._trouble or not outgoing.has_news):
+        if waited < self._pace.without and (self._has_failed or not outgoing.has_news):
             return
 
-        self._called_at = now
+        self._called_at, self._has_failed = now, True
         self._portal.carry(onsite.ANSWER_PATH, self._ask_centre(outgoing.call), Received)
-        self._trouble = ""
+        self._has_failed = False
 
     def centre_is_back(self) -> None:
         """Its sender has delivered a batch, so a call that failed is worth trying soon."""
-        self._trouble = self._trouble if self._was_refused else ""
+        self._has_failed = self._was_refused
 
     def _ask_centre(self, call: Message) -> Message:
         was_refused, self._was_refused = self._was_refused, False

@@ -15,6 +15,7 @@ from pitlamp_services.fleet import edge_tokens
 from pitlamp_services.identity import cookies, proofs, sessions
 from pitlamp_services.identity.clients import Client
 from pitlamp_services.identity.sessions import Session
+from pitlamp_services.onsite import confinement
 from pitlamp_services.refusals import RefusalError
 
 CSRF_HEADER = "X-CSRF-Token"
@@ -27,6 +28,7 @@ def gate(request: Request) -> None:
     if policy is None:
         raise RefusalError(403, "no_policy", "this route has no policy, so nobody may use it")
     request.state.policy = policy
+    _confine_on_site(request)
 
     if policy.caller is Caller.ANYONE:
         _refuse_other_origins(request)
@@ -51,6 +53,8 @@ class Admission:
     def check(self, *, is_first: bool = False) -> Visit:
         """Streams call this again as they go, so that a revocation reaches them at once."""
         request = self.request
+        if not is_first:
+            _confine_on_site(request)
         script_token = _authorization(request, "dpop")
         token = script_token or cookies.read(request, cookies.SESSION)
         with self.pool.connection() as db:
@@ -97,6 +101,11 @@ def record_refusal(request: Request, refusal: RefusalError) -> None:
                 request=f"{request.method} {request.url.path}",
                 reason=refusal.code,
             )
+
+
+def _confine_on_site(request: Request) -> None:
+    if request.app.state.settings.onsite:
+        confinement.confine(request)
 
 
 def _authorization(request: Request, scheme: str) -> str:

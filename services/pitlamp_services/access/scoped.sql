@@ -61,6 +61,9 @@ SELECT * FROM bus_watches WHERE edge_id IN (SELECT id FROM scoped.edges) WITH CH
 CREATE VIEW scoped.live_exchanges AS
 SELECT * FROM live_exchanges WHERE edge_id IN (SELECT id FROM scoped.edges) WITH CHECK OPTION;
 
+CREATE VIEW scoped.onsite_edges AS
+SELECT edge_id, url, days, heard_at FROM onsite_edges WHERE edge_id IN (SELECT id FROM scoped.edges);
+
 CREATE VIEW scoped.assets AS
 SELECT * FROM assets WHERE edge_id IN (SELECT id FROM scoped.edges) WITH CHECK OPTION;
 

@@ -18,12 +18,12 @@ from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.process.private_files import sole_use
 from pitlamp.times import from_datetime
+from pitlamp_services.children import Child, Children
 from pitlamp_services.database import Pool, connection_pool, database_url, one_row
 from pitlamp_services.demo import people, sites
 from pitlamp_services.demo.commissioning import Commissioned, commission
 from pitlamp_services.demo.crane_history import add_crane_history
 from pitlamp_services.demo.history import import_history
-from pitlamp_services.children import Child, Children
 from pitlamp_services.health import life_rounds
 from pitlamp_services.identity import links
 from pitlamp_services.ingest import inbox

@@ -11,6 +11,7 @@ from pitlamp_services.audit import log as audit
 from pitlamp_services.identity import cookies, links, passwords, sessions, sign_in
 from pitlamp_services.identity.clients import Client
 from pitlamp_services.identity.users import Email
+from pitlamp_services.onsite import passes
 from pitlamp_services.web.dependencies import SignedIn, Unscoped
 
 router = APIRouter(prefix="/api/v1/auth", tags=["sign-in"])
@@ -115,6 +116,7 @@ def prove_device(request: Request, response: Response, pool: Unscoped, answer: A
 def describe_link(request: Request, pool: Unscoped, link: LinkToken) -> links.Offer:
     """What an invitation, reset or enrolment link is for. This does not use it up."""
     with pool.connection() as db:
+        passes.admit(db, link.token)
         return links.describe(db, Client.of(request), link.token)
 
 
@@ -123,6 +125,7 @@ def describe_link(request: Request, pool: Unscoped, link: LinkToken) -> links.Of
 def redeem_link(request: Request, pool: Unscoped, given: Redemption) -> None:
     """Use a link. For a device, the proof's challenge is the link's token. It signs nobody in."""
     with pool.connection() as db:
+        passes.admit(db, given.token)
         links.redeem(db, Client.of(request), given.token, given.password, given.proof)
 
 

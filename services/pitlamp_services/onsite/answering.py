@@ -1,4 +1,4 @@
-"""The centre's side of an exchange. Whatever a PC says is marked as its word, about its own edge."""
+"""The centre's side of an exchange. What a PC says is marked as its word, about its own edge."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta

@@ -16,6 +16,7 @@ from pitlamp.onsite import INTAKE_VARIABLE
 from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.process.logs import log_to_stderr
 from pitlamp.process.private_files import sole_use
+from pitlamp.process.vitals import Pulse, showing_vitals
 from pitlamp_services import tokens
 from pitlamp_services.children import PITLAMP, Child, Children
 from pitlamp_services.onsite.portal import TEND_SECONDS, LocalPortal
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 
 app = command_group()
 
+_PATIENCE_SECONDS = 60
 _NOT_FOR_CHILDREN = ("NOTIFY_SOCKET", "WATCHDOG_", "PITLAMP_STATUS_ADDRESS", "PITLAMP_OIDC_")
 
 
@@ -52,11 +54,17 @@ def onsite(
         _check(edge_file, for_edge)
         for_portal = inherited | _portal_settings(settings, host)
         portal = LocalPortal(settings, for_portal, host, listener, intake, token)
+        pulse = Pulse("the supervisor", _PATIENCE_SECONDS)
 
         # The edge stops first, so that it can deliver its last.
-        with _running(portal), Children(None, for_edge) as children:
+        with (
+            _running(portal),
+            Children(None, for_edge) as children,
+            showing_vitals(settings.status_address, pulse, lambda: portal.trouble),
+        ):
             children.start(Child("edge", ["edge", "run", edge_file]))
             while not stop.wait(TEND_SECONDS):
+                pulse.beat()
                 children.tend()
                 if portal.fatal:
                     raise portal.fatal

@@ -1,4 +1,4 @@
-"""The centre's side: all that a site's PC is given. A thief may read it, so it holds no verifier."""
+"""The centre's side: all that a site's PC is given. A thief may read it: it holds no verifier."""
 
 import hashlib
 import hmac

@@ -1,4 +1,4 @@
-"""Items between the two sides: sent until their ids come back, and taken once. Triggers queue them."""
+"""Items between the two sides: queued by triggers, sent until their ids return, taken once."""
 
 import logging
 from collections.abc import Callable, Sequence

@@ -18,6 +18,7 @@ from pitlamp_services.audit import log as audit
 from pitlamp_services.fleet import registry
 from pitlamp_services.identity import devices, users
 from pitlamp_services.notify import channels, history
+from pitlamp_services.onsite import allowing
 from pitlamp_services.portal.rendering import page
 from pitlamp_services.tiers import catalogue, subscriptions
 from pitlamp_services.web.dependencies import Id, SignedIn
@@ -50,8 +51,11 @@ def person_page(request: Request, visit: SignedIn, user_id: Id) -> Response:
             devices.of_user(db, user_id),
             registry.all_sites(db),
         )
+        portals = allowing.portals(db, user_id)
     roles = [role for role in Role if role.is_customer == user.role.is_customer]
-    return page(request, "person.html", user=user, devices=theirs, sites=sites, roles=roles)
+    return page(
+        request, "person.html", user=user, devices=theirs, sites=sites, roles=roles, portals=portals
+    )
 
 
 @router.get("/tiers")
@@ -92,6 +96,7 @@ def account_page(request: Request, visit: SignedIn) -> Response:
             request,
             "account.html",
             devices=devices.of_user(db, user_id),
+            portals=allowing.portals(db, user_id),
             channels=channels.of_user(db, user_id),
             failures=[
                 each

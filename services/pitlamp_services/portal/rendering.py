@@ -10,6 +10,7 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 from jinja2.runtime import Context
 
+from pitlamp_services.onsite import confinement
 from pitlamp_services.portal import languages
 
 
@@ -52,6 +53,8 @@ def render(request: Request, template: str, **values: object) -> str:
         session=visit and visit.session,
         is_staff=bool(visit) and not request.state.visit.session.role.is_customer,
         path=request.url.path,
+        onsite=getattr(request.state, "onsite", None),
+        serves=confinement.serves if settings.onsite else lambda _: True,
         brand=settings.brand_name,
         language=language,
         languages=languages.names(settings.locales),
