@@ -21,7 +21,7 @@ from tests.support.reference_mine import mine_source
 from tests.support.site import RunningCentre, Services
 from tests.support.waiting import eventually
 
-SECONDS, TABLETS, LIMIT_MB = 90, 4, 1000
+SECONDS, TABLETS, LIMIT_MB = 60, 4, 1000
 
 
 def run(folder):
@@ -52,14 +52,9 @@ def measure(folder, services, centre, db):
     users = [people.enrolled("service_engineer", sites=[1]) for _ in range(TABLETS)]
     centre.admin("onsite", "allow", "--site", "Pit", "--url", url)
 
-    source = mine_source(folder)
-    config = {
-        "version": 1,
-        "sources": [source | {"port": str(source["port"])}],
-        "uplinks": [uplink],
-    }
+    config = {"version": 1, "sources": [mine_source(folder)], "uplinks": [uplink]}
     (folder / "edge.yaml").write_text(yaml.safe_dump(config))
-    services.start("simulate", "mine", "--port", source["port"])
+    services.start("simulate", "mine", "--stories", "--port", folder / "port")
     site = services.start("onsite", folder / "edge.yaml", "--data-dir", portal, "--port", port)
     site.says("portal: allowed")
     site.says("serving on")
