@@ -49,6 +49,9 @@ _SUBCOMMANDS = {
     ),
     "edge": _Subcommand("pitlamp_edge.command", "edge", "Run and inspect a site's agent"),
     "simulate": _Subcommand("pitlamp_edge.simulators.command", "edge", "Run simulated equipment"),
+    "onsite": _Subcommand(
+        "pitlamp_services.onsite.command", "edge,central", "Run an edge with a portal of its own"
+    ),
     "serve": _Subcommand("pitlamp_services.web.command", "central", "Run the API and the portal"),
     "worker": _Subcommand("pitlamp_services.ingest.command", "central", "Run an ingestion worker"),
     "scheduler": _Subcommand(

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from pitlamp import onsite
 from pitlamp.batch import ClockReading
 from pitlamp.model import Sample
 from pitlamp.process.vitals import showing_vitals
@@ -31,6 +32,7 @@ from pitlamp_edge.spool.writer import SpoolWriter
 from pitlamp_edge.uplink.bandwidth import Throttle
 from pitlamp_edge.uplink.centre import Centre
 from pitlamp_edge.uplink.identity import EnrolmentFile, load_or_make_key
+from pitlamp_edge.uplink.onsite import Messenger, PortalUplink
 from pitlamp_edge.uplink.pacing import Pacing
 from pitlamp_edge.uplink.sender import Courier, Sender
 from pitlamp_edge.uplink.settings import UplinkSettings
@@ -98,12 +100,19 @@ class Agent:
         self._commands = CommandDesk(config, self._sources, intake, centre_of, stop)
         self._servers = _opcua_servers(config, intake, self._sources, self._commands.local_writes)
         self._senders: list[Courier] = []
+        centres = {}
         for uplink in config.uplinks:
             centre, outbox = connection(uplink)
+            centres[uplink.name] = centre
             acknowledged = self._acknowledged if uplink is config.uplinks[0] else None
             pacing = self._pacings[uplink.name]
             gauge = StatusGauge(outbox, config.data_dir, pacing.reports_every)
             self._senders.append(Sender(uplink.name, outbox, centre, acknowledged, gauge, pacing))
+        self._messengers = [
+            Messenger(centres[first.name], centres[onsite.UPLINK_NAME], is_thrifty=first.thrifty)
+            for first in config.uplinks[:1]
+            if isinstance(config.uplinks[-1], PortalUplink)
+        ]
         if config.mqtt:
             from pitlamp_edge.mqtt.publisher import Publisher  # no other edge needs to load paho
 
@@ -129,6 +138,7 @@ class Agent:
         serving = self._start([partial(run, sources_closed) for run in self._servers])
         self._start([partial(taker.run, sources_closed) for taker in self._takers])
         self._start([partial(relay.run, sources_closed) for relay in self._relays])
+        self._start([partial(each.run, sources_closed) for each in self._messengers])
         self._start(self._commands.jobs)
 
         # Wind down the way data flows, so that each stage sees the last of the one before.
@@ -151,6 +161,8 @@ class Agent:
         self._takers[0].acknowledged(answer.has_orders)
         self._relays[0].acknowledged(answer.is_watched)
         self._commands.acknowledged(answer.has_commands)
+        for messenger in self._messengers:
+            messenger.centre_is_back()
 
     def _reconfigure(self, sources: list[SourceSettings]) -> None:
         for source, settings in zip(self._sources, sources, strict=True):

@@ -24,6 +24,7 @@ from pitlamp_edge.orders.configuration import SiteConfiguration
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.spool import database
 from pitlamp_edge.spool.outbox import Outbox
+from pitlamp_edge.uplink.onsite import with_portal
 from pitlamp_edge.vpn import command as vpn
 
 app = command_group("Run and inspect a site's agent.")
@@ -42,7 +43,7 @@ def run(
     ] = False,
 ) -> None:
     """Listen, spool and send until stopped."""
-    config = load_config(file)
+    config = with_portal(load_config(file))
     log_to_stderr()
     with sole_use(config.data_dir, "edge"):
         Agent(config, stop_requests()).run(once=once)
@@ -51,7 +52,7 @@ def run(
 @app.command()
 def check(file: ConfigFile = _DEFAULT_FILE) -> None:
     """Validate the file and its profiles, and show what they say. Opens no port."""
-    config = load_config(file)
+    config = with_portal(load_config(file))
     site = SiteConfiguration(config)
     if version := site.standing.running_version:
         print(f"assets are those of version {version} from the centre")

@@ -11,6 +11,7 @@ from pitlamp_services.health import admin as health
 from pitlamp_services.identity import admin as identity
 from pitlamp_services.ingest import admin as ingest
 from pitlamp_services.notify import admin as notify
+from pitlamp_services.onsite import admin as onsite
 from pitlamp_services.settings import DataDir, load_settings
 from pitlamp_services.tiers import admin as tiers
 from pitlamp_services.vpn import admin as vpn
@@ -25,6 +26,7 @@ app.add_typer(tiers.commands, name="subscription")
 app.add_typer(ingest.batches, name="batch")
 app.add_typer(commissioning.config, name="config")
 app.add_typer(notify.commands, name="notify")
+app.add_typer(onsite.commands, name="onsite")
 app.add_typer(evidence.commands, name="evidence")
 app.add_typer(vpn.commands, name="vpn")
 app.command("discover")(commissioning.discover)

@@ -40,6 +40,8 @@ class Settings(BaseSettings):
     data_dir: Path = Path("pitlamp-data")
     database_url: str | None = None
     broker_url: Annotated[str, Field(pattern=r"^(redis|rediss|redis\+socket)://")] | None = None
+    onsite: bool = False
+    """Set by `pitlamp onsite` for the server that it runs."""
     sweep_seconds: Annotated[float, Field(gt=0)] = 5
     status_address: StatusAddress | None = None
 

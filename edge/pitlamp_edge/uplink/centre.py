@@ -164,6 +164,9 @@ class Centre:
         content = live.model_dump_json(exclude_defaults=True).encode()
         return self._call(MONITOR_PATH, Watch, content, _AS_JSON)
 
+    def carry(self, path: str, message: BaseModel, answer: type[_Answer]) -> _Answer:
+        return self._call(path, answer, message.model_dump_json().encode(), _AS_JSON)
+
     def send_job_part(
         self, job_id: int, number: int, payload: bytes, media_type: str = batch.MEDIA_TYPE
     ) -> None:

@@ -13,6 +13,7 @@ from pitlamp_services.health.following import Follower
 from pitlamp_services.historian.writing import write_samples
 from pitlamp_services.ingest import inbox
 from pitlamp_services.monitoring.metrics import SAMPLES_STORED, STORING_DELAY
+from pitlamp_services.onsite import deeds
 
 log = logging.getLogger(__name__)
 
@@ -58,6 +59,7 @@ def _store_and_mark(db: Connection, inbox_id: int) -> int | None:
         health = Follower(db, waiting.edge_id)
         write_samples(db, waiting.edge_id, content.series)
         health.follow(content.series, content.clock.wall)
+        deeds.apply_waiting(db, waiting.edge_id)
         archive_heads.record(db, waiting.edge_id, content.archive_heads, waiting.received_at)
         # The edge before the inbox, as when a batch is received, or the two could deadlock.
         db.execute(

@@ -28,6 +28,7 @@ from pitlamp_services.ingest.broker import Waker
 from pitlamp_services.monitoring import routes as monitoring
 from pitlamp_services.monitoring.counting import Counting
 from pitlamp_services.notify import routes as notify
+from pitlamp_services.onsite import routes as onsite
 from pitlamp_services.paths import routes as paths
 from pitlamp_services.portal import admin_pages, alarm_pages, branding, engineer_pages
 from pitlamp_services.portal import routes as portal
@@ -70,6 +71,7 @@ _CAPABILITIES = (
     commands,
     command_pages,
     audit,
+    onsite,
     orders,
     sync_routes,
     vpn,

@@ -5,7 +5,7 @@ import re
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from pitlamp import batch, commands, documents, orders, sync
+from pitlamp import batch, commands, documents, onsite, orders, sync
 from pitlamp.maps import sheets
 from pitlamp_services.refusals import RefusalError
 
@@ -16,6 +16,7 @@ _LIMITS = [
     (re.compile(r"/sync/v1/jobs/.*"), batch.MAX_BYTES, _TOO_LARGE),
     (re.compile(orders.MONITOR_PATH), 256 * 2**10, _TOO_LARGE),
     (re.compile(commands.COMMANDS_PATH), commands.LARGEST_CALL, _TOO_LARGE),
+    (re.compile(onsite.ANSWER_PATH), onsite.LARGEST_ANSWER, _TOO_LARGE),
     (re.compile(r"/api/v1/maps/preview"), sheets.MAX_BYTES, _TOO_LARGE),
     (re.compile(r"/api/v1/edges/\d+/configuration"), documents.MAX_BYTES, _TOO_LARGE),
     (re.compile(".*", re.DOTALL), 64 * 2**10, _TOO_LARGE),

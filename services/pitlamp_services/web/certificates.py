@@ -3,7 +3,7 @@
 import socket
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
-from ipaddress import ip_address
+from ipaddress import ip_address, ip_network
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -24,12 +24,13 @@ _BACKDATED = timedelta(days=7)  # for tablets whose clocks are behind
 class Authority:
     """Made on first use. Its key and certificate share one file, so they cannot disagree."""
 
-    def __init__(self, data_dir: Path) -> None:
+    def __init__(self, data_dir: Path, only_for: Iterable[str] = ()) -> None:
+        """With `only_for`, a new one can vouch for no other host, even in a thief's hands."""
         self._folder = data_dir / "tls"
         path = self._folder / "authority.pem"
         if not path.exists():
             make_private_folder(self._folder)
-            write_private_file(path, _new_authority())
+            write_private_file(path, _new_authority(only_for))
 
         key = serialization.load_pem_private_key(path.read_bytes(), password=None)
         assert isinstance(key, ec.EllipticCurvePrivateKey)
@@ -43,6 +44,15 @@ class Authority:
     @property
     def fingerprint(self) -> str:
         return self._certificate.fingerprint(hashes.SHA256()).hex(":").upper()
+
+    @property
+    def only_for(self) -> set[str]:
+        return {
+            str(name.value).partition("/")[0]
+            for extension in self._certificate.extensions
+            if isinstance(extension.value, x509.NameConstraints)
+            for name in extension.value.permitted_subtrees or ()
+        }
 
     def issue(self, hosts: Iterable[str]) -> Path:
         """A file with a new server key and its certificate."""
@@ -67,7 +77,7 @@ def own_names(settings: Settings) -> set[str]:
     return {"localhost", host, f"{host}.local", public_host or host, *own_addresses()}
 
 
-def _new_authority() -> bytes:
+def _new_authority(only_for: Iterable[str] = ()) -> bytes:
     key = ec.generate_private_key(ec.SECP256R1())
     name = _name(f"Pitlamp on {socket.gethostname():.40}")
     signs_certificates = x509.KeyUsage(
@@ -81,13 +91,19 @@ def _new_authority() -> bytes:
         encipher_only=False,
         decipher_only=False,
     )
-    certificate = (
+    draft = (
         _draft(name, name, key, _AUTHORITY_LIFETIME)
         .add_extension(x509.BasicConstraints(ca=True, path_length=0), True)
         .add_extension(signs_certificates, True)
-        .sign(key, hashes.SHA256())
     )
-    return _bundle(key, certificate)
+    if permitted := [_subtree(host) for host in sorted(only_for)]:
+        draft = draft.add_extension(x509.NameConstraints(permitted, None), True)
+    return _bundle(key, draft.sign(key, hashes.SHA256()))
+
+
+def _subtree(host: str) -> x509.GeneralName:
+    name = _general_name(host)
+    return x509.IPAddress(ip_network(host)) if isinstance(name, x509.IPAddress) else name
 
 
 def _draft(
