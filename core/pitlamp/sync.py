@@ -52,6 +52,8 @@ class Acknowledgement(BaseModel):
     has_orders: bool = False
     is_watched: bool = False
     is_behind: bool = False
+    wait_seconds: Annotated[float, Field(ge=0)] = 0
+    """From when this batch was sent until the next should be."""
     has_commands: bool = False
 
 
@@ -62,6 +64,7 @@ class BatchRefusal(StrEnum):
     OVERSIZED = "oversized_batch"
     UNKNOWN_VERSION = "unknown_batch_version"
     SEQUENCE_REUSED = "sequence_reused"
+    BUSY = "centre_busy"
 
 
 class Problem(BaseModel):

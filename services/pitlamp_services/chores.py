@@ -54,12 +54,19 @@ def _do_rounds_until(stop: threading.Event, pool: Pool, settings: Settings, puls
         while step(db) and not stop.is_set() and time.monotonic() < deadline:
             pass
 
+    pause = settings.sweep_seconds
+
+    def roll_up(db: Connection) -> None:
+        nonlocal pause
+        if rollups.catch_up(db, settings.sweep_seconds, rollups.LAG):
+            pause = 0
+
     each_round: list[Chore] = [
         commands.close_overdue,
         partial(for_a_while, replacing.apply_next),
         centre_alarms.watch_uplinks,
         partial(for_a_while, life_rounds.count_next_edge),
-        partial(rollups.catch_up, for_seconds=settings.sweep_seconds),
+        roll_up,
     ]
     tidying: list[Chore] = [
         inbox.forget_old_receipts,
@@ -67,7 +74,8 @@ def _do_rounds_until(stop: threading.Event, pool: Pool, settings: Settings, puls
         commands.forget_old_output,
     ]
     next_tidy = 0.0
-    while not stop.wait(settings.sweep_seconds):
+    while not stop.wait(pause):
+        pause = settings.sweep_seconds
         is_time_to_tidy = time.monotonic() >= next_tidy
         if is_time_to_tidy:
             next_tidy = time.monotonic() + _TIDY_SECONDS

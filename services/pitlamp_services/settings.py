@@ -43,6 +43,7 @@ class Settings(BaseSettings):
     onsite: bool = False
     """Set by `pitlamp onsite` for the server that it runs."""
     sweep_seconds: Annotated[float, Field(gt=0)] = 5
+    batches_per_second: Annotated[float, Field(gt=0)] = 250
     status_address: StatusAddress | None = None
 
     public_url: Annotated[str, Field(pattern=r"^https?://[^/\s]+/?$")] | None = None

@@ -14,6 +14,8 @@ BENCHMARKS = [
     "io_modules",
     "thin_links",
     "onsite",
+    "ingest",
+    "fleet",
     "health",
     "life",
     "portal",

@@ -124,8 +124,12 @@ def samples_a_second(db, size, rounds):
 
 
 class NoEngine:
-    def __init__(self, *_):
-        self.follow = lambda *_: None
+    @classmethod
+    def of_edges(cls, _, edge_ids):
+        return dict.fromkeys(edge_ids, cls())
+
+    def follow(self, *_):
+        pass
 
 
 def latency(folder, url):

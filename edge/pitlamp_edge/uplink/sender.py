@@ -3,6 +3,7 @@
 import logging
 import sqlite3
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from random import Random
@@ -19,6 +20,7 @@ from pitlamp_edge.uplink.status import StatusGauge
 log = logging.getLogger(__name__)
 
 _IDLE_SECONDS = 1.0
+_LONGEST_REST_SECONDS = 30
 
 
 class Courier(ABC):
@@ -30,6 +32,7 @@ class Courier(ABC):
         self._news = threading.Event()
         self._trouble = ""
         self._is_last_look = False
+        self._rest_until = 0.0
 
     def wake(self) -> None:
         self._news.set()
@@ -49,6 +52,7 @@ class Courier(ABC):
             if sent:
                 self._note("")
                 self._backoff.reset()
+                spool_closed.wait(self._rest_until - time.monotonic())
             elif self._is_last_look:
                 return
             else:
@@ -86,7 +90,7 @@ class Sender(Courier):
         self._is_behind = False
 
     def send_next(self) -> bool:
-        sealed = self._outbox.next_batch() if self._is_due() else None
+        sealed, began = self._outbox.next_batch() if self._is_due() else None, time.monotonic()
         if sealed is None:
             return False
         status = self._gauge.read(sealed) if self._gauge else None
@@ -101,6 +105,7 @@ class Sender(Courier):
         else:
             self._outbox.acknowledged(sealed)
             self._is_behind = answer.is_behind
+            self._rest_until = began + min(answer.wait_seconds, _LONGEST_REST_SECONDS)
             if self._on_acknowledged:
                 self._on_acknowledged(answer)
         return True

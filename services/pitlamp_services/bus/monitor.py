@@ -14,6 +14,8 @@ _LEASE = "10 seconds"
 _KEPT = 200
 _TOO_OLD = "this edge is too old; update Pitlamp on it"
 
+IS_WATCHED = "EXISTS (SELECT FROM bus_watches WHERE edge_id = edges.id AND ends_at > now())"
+
 State = Literal["starting", "live", "refused", "edge_away"]
 
 
@@ -26,8 +28,8 @@ class Monitor(BaseModel):
 
 
 def is_watched(db: Connection, edge_id: int) -> bool:
-    query = "SELECT 1 AS watched FROM bus_watches WHERE edge_id = %s AND ends_at > now()"
-    return db.execute(query, [edge_id]).fetchone() is not None
+    query = f"SELECT {IS_WATCHED} AS is_watched FROM edges WHERE id = %s"
+    return bool(one_row(db, query, [edge_id]).is_watched)
 
 
 def watch(db: Connection, edge_id: int, after: int) -> Monitor:

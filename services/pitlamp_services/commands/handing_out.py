@@ -6,7 +6,7 @@ from uuid import UUID, uuid4
 from psycopg.types.json import Jsonb
 
 from pitlamp.commands import Command, Poll, State, as_text
-from pitlamp_services.commands import consent, display, records
+from pitlamp_services.commands import consent, records
 from pitlamp_services.commands.consent import Consent
 from pitlamp_services.database import Connection, one_row
 
@@ -16,6 +16,13 @@ _IS_DUE = """
     expires_at > clock_timestamp()
     AND (state = 'waiting' OR state = 'sent' AND kind IN ('read_now', 'logs', 'diagnostics'))
 """
+HAS_COMMANDS = f"""(
+    EXISTS (SELECT FROM commands WHERE edge_id = edges.id AND {_IS_DUE}) OR EXISTS (
+        SELECT FROM displays JOIN assets ON assets.id = asset_id
+        WHERE edge_id = edges.id AND ends_at > now()
+    )
+)"""
+"""Whether a call would bring the edge anything."""
 _TASK_FIELDS = ("kind", "source", "asset", "point", "value")
 
 
@@ -24,14 +31,8 @@ class OpenPoll(NamedTuple):
     wants_offer: bool
 
 
-def edges_with_commands(db: Connection, edge_id: int | None = None) -> set[int]:
-    query = f"SELECT edge_id FROM commands WHERE {_IS_DUE} AND edge_id = coalesce(%s, edge_id)"
-    return {row.edge_id for row in db.execute(query, [edge_id])}
-
-
-def has_commands(db: Connection, edge_id: int) -> bool:
-    """Whether a call would bring the edge anything."""
-    return bool(edges_with_commands(db, edge_id) or display.by_edge(db, edge_id))
+def edges_with_commands(db: Connection) -> set[int]:
+    return {row.edge_id for row in db.execute(f"SELECT edge_id FROM commands WHERE {_IS_DUE}")}
 
 
 def open_poll(db: Connection, edge_id: int, poll: Poll) -> OpenPoll:

@@ -1,9 +1,12 @@
 """Holds an edge's call until there is something to tell it."""
 
+import asyncio
+import math
 import time
 from typing import NamedTuple
 from uuid import UUID
 
+import psycopg
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 from sse_starlette.sse import AppStatus
@@ -14,7 +17,6 @@ from pitlamp_services.commands import display, handing_out, reports
 from pitlamp_services.commands.handing_out import OpenPoll
 from pitlamp_services.database import Pool
 from pitlamp_services.identity.clients import Client
-from pitlamp_services.web.shared_look import SharedLook
 
 _LOOK_SECONDS = 0.25
 
@@ -24,10 +26,18 @@ class _Outlook(NamedTuple):
     on_display: dict[int, list[str]]
 
 
+class _Held(NamedTuple):
+    edge_id: int
+    on_display: list[str]
+    until: float
+    release: asyncio.Event
+
+
 class LongPolls:
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
-        self._look = SharedLook(self._outlook, _LOOK_SECONDS)
+        self._held: list[_Held] = []
+        self._watcher: asyncio.Task[None] | None = None
 
     async def answer(self, request: Request, call: Call) -> Answer:
         arrived = time.monotonic()
@@ -43,12 +53,31 @@ class LongPolls:
         return await run_in_threadpool(self._hand_out, request, opened.id, arrived)
 
     async def _wait_for_news(self, edge_id: int, poll: Poll, arrived: float) -> None:
-        # The flag is the one that ends live pages' streams when the server is told to stop.
-        while time.monotonic() < arrived + poll.wait_seconds and not AppStatus.should_exit:
-            seen = await self._look.next()
-            is_display_known = seen.on_display.get(edge_id, []) == poll.on_display
-            if edge_id in seen.edges_with_commands or not is_display_known:
-                return
+        if poll.wait_seconds:
+            held = _Held(edge_id, poll.on_display, arrived + poll.wait_seconds, asyncio.Event())
+            self._held.append(held)
+            if self._watcher is None or self._watcher.done():
+                self._watcher = asyncio.create_task(self._watch())
+            await held.release.wait()
+
+    async def _watch(self) -> None:
+        """One task for all, or a thousand would wake at every look."""
+        try:
+            # The flag is the one that ends live pages' streams when the server is told to stop.
+            while self._held and not AppStatus.should_exit:
+                await asyncio.sleep(_LOOK_SECONDS)
+                self._release(await run_in_threadpool(self._outlook), time.monotonic())
+        except psycopg.OperationalError:
+            pass  # each call will find that out for itself
+        finally:
+            self._release(_Outlook(set(), {}), math.inf)
+
+    def _release(self, seen: _Outlook, now: float) -> None:
+        for edge_id, on_display, until, release in self._held:
+            is_display_known = seen.on_display.get(edge_id, []) == on_display
+            if now >= until or edge_id in seen.edges_with_commands or not is_display_known:
+                release.set()
+        self._held = [each for each in self._held if not each.release.is_set()]
 
     def _outlook(self) -> _Outlook:
         with self._pool.connection() as db:

@@ -17,6 +17,11 @@ from pitlamp_services.refusals import found, invalid
 
 RAW_FRAMES_KEPT_FOR = "7 days"
 
+HAS_ORDERS = """
+    EXISTS (SELECT FROM jobs WHERE edge_id = edges.id AND state = 'waiting')
+    OR answered_version <> (SELECT max(version) FROM configurations WHERE edge_id = edges.id)
+"""
+
 
 class Job(orders.Job):
     edge_id: int
@@ -54,17 +59,6 @@ def get(db: Connection, job_id: int) -> Job:
 def latest_of(db: Connection, edge_id: int) -> list[Job]:
     query = "SELECT * FROM jobs WHERE edge_id = %s ORDER BY id DESC LIMIT 20"
     return db.cursor(row_factory=class_row(Job)).execute(query, [edge_id]).fetchall()
-
-
-def has_orders(db: Connection, edge_id: int) -> bool:
-    query = """
-        SELECT EXISTS (SELECT FROM jobs WHERE edge_id = edges.id AND state = 'waiting')
-            OR answered_version <> (
-                SELECT max(version) FROM configurations WHERE edge_id = edges.id
-            ) AS has_orders
-        FROM edges WHERE id = %s
-    """
-    return bool(one_row(db, query, [edge_id]).has_orders)
 
 
 def orders_for(db: Connection, edge_id: int, standing: Standing) -> Orders:

@@ -1,5 +1,6 @@
 """The engine's stored state for each edge, and earlier copies to go back to when data is late."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -11,6 +12,10 @@ from pitlamp.times import Microseconds, to_datetime
 from pitlamp_services.database import Connection, one_row
 
 _STATE = TypeAdapter(EdgeState)
+_MOST_REMEMBERED = 10_000
+
+_remembered: dict[int, tuple[bytes, EdgeState]] = {}
+"""Each edge's state as this process last saved it, to spare reading it back."""
 
 
 class Locked(NamedTuple):
@@ -27,22 +32,32 @@ def _unpacked(stored: bytes) -> EdgeState:
     return _STATE.validate_json(zstandard.decompress(stored))
 
 
+def _recalled(edge_id: int, stored: bytes) -> EdgeState:
+    saved, state = _remembered.pop(edge_id, (None, None))
+    return state if state and saved == stored else _unpacked(stored)
+
+
 def lock(db: Connection, edge_id: int) -> Locked:
     """Until the transaction ends, nobody else judges this edge."""
+    return lock_many(db, [edge_id])[edge_id]
+
+
+def lock_many(db: Connection, edge_ids: Sequence[int]) -> dict[int, Locked]:
     query = """
-        SELECT state, (
-            SELECT created_at FROM configurations WHERE edge_id = %(edge)s
-                ORDER BY version DESC LIMIT 1
+        SELECT edge_id, state, (
+            SELECT created_at FROM configurations WHERE edge_id = health_states.edge_id
+            ORDER BY version DESC LIMIT 1
         ) AS configured_at
-        FROM health_states WHERE edge_id = %(edge)s FOR UPDATE
+        FROM health_states WHERE edge_id = ANY(%s::int[]) ORDER BY edge_id FOR UPDATE
     """
-    row = db.execute(query, {"edge": edge_id}, binary=True).fetchone()
-    if row is None:
+    rows = db.execute(query, [list(edge_ids)], binary=True)
+    locked = {row.edge_id: Locked(_recalled(*row[:2]), row.configured_at) for row in rows}
+    for edge_id in set(edge_ids) - locked.keys():
         first = "INSERT INTO health_states VALUES (%s, %s) ON CONFLICT DO NOTHING"
         if db.execute(first, [edge_id, _packed(EdgeState(1))]).rowcount:
             keep(db, edge_id, EdgeState(1))
-        row = one_row(db, query, {"edge": edge_id})
-    return Locked(_unpacked(row.state), row.configured_at)
+        locked[edge_id] = lock(db, edge_id)
+    return locked
 
 
 def peek(db: Connection, edge_id: int) -> EdgeState:
@@ -51,7 +66,11 @@ def peek(db: Connection, edge_id: int) -> EdgeState:
 
 
 def save(db: Connection, edge_id: int, state: EdgeState) -> None:
-    db.execute("UPDATE health_states SET state = %s WHERE edge_id = %s", [_packed(state), edge_id])
+    """The caller must leave the state alone once its transaction has ended."""
+    packed = _packed(state)
+    db.execute("UPDATE health_states SET state = %b WHERE edge_id = %s", [packed, edge_id])
+    if len(_remembered) < _MOST_REMEMBERED:
+        _remembered[edge_id] = packed, state
 
 
 def keep(db: Connection, edge_id: int, state: EdgeState) -> None:

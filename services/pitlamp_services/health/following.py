@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from datetime import datetime
 from functools import cache, partial
+from typing import Self
 
 from pitlamp.batch import Series
 from pitlamp.health.durations import HOUR, MINUTE
@@ -14,20 +15,29 @@ from pitlamp.model import ONLINE
 from pitlamp.times import SECOND, YEAR_3000, Microseconds, to_datetime
 from pitlamp_services.database import Connection
 from pitlamp_services.health import checkpoints, life_rounds, profiles, recording, stored_samples
+from pitlamp_services.health.checkpoints import Locked
 from pitlamp_services.notify import outbox
 
 _rulebooks: dict[int, tuple[datetime | None, RulebookOf]] = {}
 
 
 class Follower:
-    def __init__(self, db: Connection, edge_id: int) -> None:
+    def __init__(self, db: Connection, edge_id: int, locked: Locked | None = None) -> None:
         """Takes the edge's turn, so make it before writing the edge's samples."""
         self._db, self._edge_id = db, edge_id
-        self._state, configured_at = checkpoints.lock(db, edge_id)
+        self._state, configured_at = locked or checkpoints.lock(db, edge_id)
         if edge_id not in _rulebooks or _rulebooks[edge_id][0] != configured_at:
             _rulebooks[edge_id] = configured_at, _rulebooks_under(db, edge_id)
         self._rulebook_of = _rulebooks[edge_id][1]
         self._points = cache(partial(stored_samples.points_of_edge, db, edge_id))
+
+    @classmethod
+    def of_edges(cls, db: Connection, edge_ids: Sequence[int]) -> dict[int, Self]:
+        states = checkpoints.lock_many(db, edge_ids)
+        return {edge_id: cls(db, edge_id, locked) for edge_id, locked in states.items()}
+
+    def is_late(self, all_series: Sequence[Series]) -> bool:
+        return first_late(self._state, all_series) is not None
 
     def follow(self, all_series: Sequence[Series], edge_time: Microseconds) -> None:
         """Once the samples are written."""
@@ -36,7 +46,7 @@ class Follower:
         if state.until > max(edge_time, state.sampled_at, round(time.time()) * SECOND) + MINUTE:
             state.until = until  # the edge's clock was ahead, and has been put right
             self.judge_again(min([until, *times]))
-        elif first_late(state, all_series) is None:
+        elif not self.is_late(all_series):
             self._finish(self._advance(all_series, until))
         else:
             self.judge_again(min(times), until)

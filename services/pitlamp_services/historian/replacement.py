@@ -55,7 +55,7 @@ def replace_history(
 
     counts = [_replace(db, {"start": start, "end": end}) for start, end in _joined(db, periods)]
     affected = db.execute("SELECT id FROM affected")
-    marks.move_back(db, edge_id, {point.id: periods[0][0] for point in affected})
+    marks.move_back(db, [edge_id], {point.id: periods[0][0] for point in affected})
     _tidy(db, periods[-1][1])
     db.execute("DROP TABLE fresh, affected")
     return Counts(*map(sum, zip(*counts, strict=True)))

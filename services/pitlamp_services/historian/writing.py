@@ -5,14 +5,14 @@ the same edge's batches side by side do not deadlock.
 """
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import psycopg
 
 from pitlamp.batch import Series
 from pitlamp.errors import PitlampError
 from pitlamp.times import SECOND, to_datetime, to_iso
-from pitlamp_services.database import Connection
+from pitlamp_services.database import Connection, one_row
 from pitlamp_services.trends import marks
 
 # PostgreSQL's binary COPY format: a header, rows of length-prefixed fields, and a trailer.
@@ -23,7 +23,11 @@ _ROW_START = struct.Struct(">h iq ii ih")
 _NULL = struct.pack(">i", -1)
 _YEAR_2000 = 946_684_800 * SECOND
 
-_Names = tuple[str, str]
+_Names = tuple[int, str, str]
+"""An edge, an asset and a point."""
+_WANTED = (
+    "unnest(%b::int[], %b::text[], %b::text[]) WITH ORDINALITY AS wanted (edge, asset, point, at)"
+)
 
 
 class ConflictingSampleError(PitlampError):
@@ -32,78 +36,68 @@ class ConflictingSampleError(PitlampError):
 
 def write_samples(db: Connection, edge_id: int, all_series: Sequence[Series]) -> int:
     """Gives the number of samples that were not there before."""
-    if not all_series:
+    return write_samples_of_edges(db, {edge_id: all_series})
+
+
+def write_samples_of_edges(db: Connection, by_edge: Mapping[int, Sequence[Series]]) -> int:
+    by_point = _by_point(db, by_edge)
+    if not by_point:
         return 0
-    by_point = _by_point(db, edge_id, all_series)
-    rows = _binary_rows(by_point)
+    rows = binary_rows(by_point)
     try:
         with db.transaction():
             _copy(db, "samples", rows)
-        added = sum(len(series.steps) for series in all_series)
+        added = sum(len(series.steps) for series in by_point.values())
     except psycopg.errors.UniqueViolation:
         added = _copy_only_new(db, rows)
     _update_latest(db, by_point)
     if added:
         firsts = {point_id: to_datetime(s.steps[0]) for point_id, s in by_point.items()}
-        marks.move_back(db, edge_id, firsts)
+        marks.move_back(db, list(by_edge), firsts)
     return added
 
 
 def stage(db: Connection, edge_id: int, all_series: Sequence[Series], table: str) -> None:
     """Make the points, and write their samples into a table that is shaped like `samples`."""
     if all_series:
-        by_point = _by_point(db, edge_id, all_series)
-        _copy(db, table, _binary_rows(by_point))
+        by_point = _by_point(db, {edge_id: all_series})
+        _copy(db, table, binary_rows(by_point))
         _update_latest(db, by_point)
 
 
-def _by_point(db: Connection, edge_id: int, all_series: Sequence[Series]) -> dict[int, Series]:
-    ids = _point_ids(db, edge_id, [(series.asset, series.point) for series in all_series])
-    by_point = {ids[series.asset, series.point]: series for series in all_series}
-    return dict(sorted(by_point.items()))
+def _by_point(db: Connection, by_edge: Mapping[int, Sequence[Series]]) -> dict[int, Series]:
+    named = {(edge, s.asset, s.point): s for edge, of_edge in by_edge.items() for s in of_edge}
+    ids = _known_points(db, list(named)) if named else {}
+    if missing := sorted(named.keys() - ids.keys()):
+        _create_points(db, missing)
+        ids |= _known_points(db, missing)
+    return {ids[names]: named[names] for names in sorted(named, key=ids.__getitem__)}
 
 
-def _point_ids(db: Connection, edge_id: int, names: list[_Names]) -> dict[_Names, int]:
-    known = _known_points(db, edge_id, names)
-    if missing := sorted(set(names) - known.keys()):
-        _create_points(db, edge_id, missing)
-        known |= _known_points(db, edge_id, missing)
-    return known
+def _known_points(db: Connection, names: list[_Names]) -> dict[_Names, int]:
+    query = f"""
+        SELECT array_agg((
+            SELECT points.id FROM assets JOIN points ON asset_id = assets.id
+            WHERE (edge_id, assets.name, points.name) = (edge, asset, point)
+        ) ORDER BY at) AS ids FROM {_WANTED}
+    """
+    ids = one_row(db, query, _columns(names)).ids
+    return {each: point_id for each, point_id in zip(names, ids, strict=True) if point_id}
 
 
-def _known_points(db: Connection, edge_id: int, names: list[_Names]) -> dict[_Names, int]:
-    rows = db.execute(
-        """
-        SELECT wanted.asset, wanted.point, points.id
-        FROM unnest(%s::text[], %s::text[]) AS wanted (asset, point)
-        JOIN assets ON assets.edge_id = %s AND assets.name = wanted.asset
-        JOIN points ON points.asset_id = assets.id AND points.name = wanted.point
-        """,
-        [*_columns(names), edge_id],
-    )
-    return {(row.asset, row.point): row.id for row in rows}
-
-
-def _create_points(db: Connection, edge_id: int, names: list[_Names]) -> None:
-    assets, points = _columns(names)
+def _create_points(db: Connection, names: list[_Names]) -> None:
     db.execute(
-        """
-        INSERT INTO assets (edge_id, name)
-        SELECT DISTINCT %s::integer, name FROM unnest(%s::text[]) AS name ORDER BY name
-        ON CONFLICT DO NOTHING
-        """,
-        [edge_id, assets],
+        f"INSERT INTO assets (edge_id, name) SELECT DISTINCT edge, asset FROM {_WANTED}"
+        " ORDER BY 1, 2 ON CONFLICT DO NOTHING",
+        _columns(names),
     )
     db.execute(
-        """
+        f"""
         INSERT INTO points (asset_id, name)
-        SELECT assets.id, wanted.point
-        FROM unnest(%s::text[], %s::text[]) AS wanted (asset, point)
-        JOIN assets ON assets.edge_id = %s AND assets.name = wanted.asset
-        ORDER BY 1, 2
-        ON CONFLICT DO NOTHING
+        SELECT assets.id, point FROM {_WANTED} JOIN assets ON (edge_id, name) = (edge, asset)
+        ORDER BY 1, 2 ON CONFLICT DO NOTHING
         """,
-        [assets, points, edge_id],
+        _columns(names),
     )
 
 
@@ -111,7 +105,7 @@ def _columns(rows: Sequence[tuple[object, ...]]) -> list[list[object]]:
     return [list(column) for column in zip(*rows, strict=True)]
 
 
-def _binary_rows(by_point: dict[int, Series]) -> bytes:
+def binary_rows(by_point: dict[int, Series]) -> bytes:
     # Packed here because making a datetime for each row would cost more than the COPY itself.
     rows = [
         _PLAIN_ROW.pack(5, 8, time - _YEAR_2000, 4, point_id, 2, quality, 8, value, -1)
@@ -178,7 +172,7 @@ def _update_latest(db: Connection, by_point: dict[int, Series]) -> None:
     db.execute(
         """
         INSERT INTO latest_samples AS latest (point_id, time, value, quality, text)
-        SELECT * FROM unnest(%s::int[], %s::timestamptz[], %s::float8[], %s::int2[], %s::text[])
+        SELECT * FROM unnest(%b::int[], %b::timestamptz[], %s::float8[], %b::int2[], %s::text[])
         ON CONFLICT (point_id) DO UPDATE
         SET (time, value, quality, text) =
             (excluded.time, excluded.value, excluded.quality, excluded.text)

@@ -1,10 +1,10 @@
 """Wake-ups for the workers, through Celery. Losing one only delays its batch until a sweep."""
 
 import logging
-import queue
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from celery import Celery
 
@@ -14,7 +14,9 @@ from pitlamp_services.settings import Settings
 
 log = logging.getLogger(__name__)
 
-STORE_TASK = "pitlamp.store_batch"
+STORE_TASK = "pitlamp.store_batches"
+_GATHERING_SECONDS = 0.1
+"""One wake-up does for all the batches that come meanwhile."""
 
 
 @contextmanager
@@ -48,21 +50,21 @@ class Waker:
 
     def __init__(self, url: str) -> None:
         self._celery = celery_app(url)
-        self._inbox_ids: queue.Queue[int] = queue.Queue(maxsize=10_000)
+        self._is_due = threading.Event()
         threading.Thread(target=self._send_forever, daemon=True).start()
 
-    def wake(self, inbox_id: int) -> None:
-        with suppress(queue.Full):
-            self._inbox_ids.put_nowait(inbox_id)
+    def wake(self) -> None:
+        self._is_due.set()
 
     def _send_forever(self) -> None:
         is_failing = False
-        while True:
-            inbox_id = self._inbox_ids.get()
+        while self._is_due.wait():
+            self._is_due.clear()
             try:
-                self._celery.send_task(STORE_TASK, [inbox_id], ignore_result=True)
+                self._celery.send_task(STORE_TASK, ignore_result=True)
                 is_failing = False
             except Exception as error:
                 if not is_failing:
                     log.warning("the broker is away, so batches wait for the sweep: %s", error)
                 is_failing = True
+            time.sleep(_GATHERING_SECONDS)

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import psycopg
 import typer
+from celery.worker import state as worker_state
 
 from pitlamp.process.commands import command_group
 from pitlamp.process.logs import log_to_stderr
@@ -15,7 +16,7 @@ from pitlamp.process.vitals import Pulse, showing_vitals
 from pitlamp_services.chores import PATIENCE_SECONDS, doing_chores
 from pitlamp_services.database import Pool, connection_pool, database_url
 from pitlamp_services.ingest.broker import STORE_TASK, broker_url, celery_app
-from pitlamp_services.ingest.storing import store
+from pitlamp_services.ingest.storing import store_all
 from pitlamp_services.ingest.sweep import sweep_until
 from pitlamp_services.monitoring.readiness import database_trouble
 from pitlamp_services.settings import DataDir, load_settings
@@ -58,12 +59,12 @@ def _consume(broker: str, pool: Pool) -> None:
     celery = celery_app(broker)
 
     @celery.task(name=STORE_TASK)
-    def store_batch(inbox_id: int) -> None:
+    def store_batches() -> None:
         try:
             with pool.connection() as db:
-                store(db, inbox_id)
+                store_all(db, lambda: worker_state.should_stop is not None)
         except psycopg.OperationalError as error:
-            log.warning("batch %d must wait for the database: %s", inbox_id, error)
+            log.warning("batches must wait for the database: %s", error)
 
     log.info("the worker is starting")
     # One process a worker: nothing is forked, so nothing is orphaned when it is killed.

@@ -18,10 +18,12 @@ _RECEIPT_DAYS = 2
 _PATIENCE_SECONDS = 35
 """How late an edge's next report may be before its values no longer count as live."""
 
-IS_NEXT = """state = 'waiting' AND NOT EXISTS (
-    SELECT FROM inbox AS earlier
-    WHERE earlier.edge_id = inbox.edge_id AND earlier.state = 'waiting' AND earlier.id < inbox.id
-)"""
+_SMALL, _BATCHES_A_ROUND, _SAMPLES_A_ROUND = 1000, 100, 20_000
+
+IS_NEXT = """id = (
+    SELECT min(id) FROM inbox AS its WHERE its.edge_id = inbox.edge_id AND its.state = 'waiting'
+) AND state = 'waiting'
+"""
 
 
 class SetAside(NamedTuple):
@@ -53,27 +55,23 @@ def receive(
         "edge_time": sent.wall / SECOND,
         **(status or EdgeStatus()).model_dump(),
     }
-    with db.transaction():
-        db.execute(
-            f"""
+    new = db.execute(
+        f"""
+        WITH edge AS (
             UPDATE edges
             SET last_contact_at = now(), clock_error = %(edge_time)s - extract(epoch FROM now()),
                 backlog = %(backlog)s, free_disk_percent = %(free_disk_percent)s,
                 agent_version = %(version)s,
                 current_for = make_interval(secs => %(reports_every)s + {_PATIENCE_SECONDS})
-            WHERE id = %(edge)s
-            """,
-            values,
+            WHERE id = %(edge)s RETURNING id
         )
-        new = db.execute(
-            """
-            INSERT INTO inbox (edge_id, epoch, sequence, digest, sample_count, payload, spooled_at)
-            VALUES (%(edge)s, %(epoch)s, %(sequence)s, %(digest)s, %(samples)s, %(payload)s,
-                    now() - make_interval(secs => %(age)s))
-            ON CONFLICT DO NOTHING RETURNING id
-            """,
-            values,
-        ).fetchone()
+        INSERT INTO inbox (edge_id, epoch, sequence, digest, sample_count, payload, spooled_at)
+        SELECT id, %(epoch)s, %(sequence)s, %(digest)s, %(samples)s, %(payload)s,
+            now() - make_interval(secs => %(age)s)
+        FROM edge ON CONFLICT DO NOTHING RETURNING id
+        """,
+        values,
+    ).fetchone()
     if new:
         return int(new.id)
 
@@ -87,18 +85,42 @@ def receive(
     return None
 
 
-def is_behind(db: Connection, edge_id: int) -> bool:
-    """Whether what is stored of it is too old to show as live, or soon will be."""
-    query = (
-        "SELECT current_at < now() - current_for + interval '15 s' AS late FROM edges WHERE id = %s"
-    )
-    return bool(one_row(db, query, [edge_id]).late)
+def claim_a_round(db: Connection) -> dict[int, int]:
+    """By id, with its samples: the next batch of each edge. Small ones have a share of their own.
+
+    The try is counted first, in a commit of its own. Should a batch kill the worker, all of these
+    are left to the sweep, which takes one at a time.
+    """
+    query = f"""
+        WITH next AS (
+            SELECT id, sample_count > {_SMALL} AS is_large, sample_count FROM inbox
+            WHERE id IN (SELECT min(id) FROM inbox WHERE state = 'waiting' GROUP BY edge_id)
+                AND unfinished_tries = 0
+        ), placed AS (
+            SELECT id, count(*) OVER before AS batches, sum(sample_count) OVER before AS samples
+            FROM next WINDOW before AS (
+                PARTITION BY is_large ORDER BY id ROWS UNBOUNDED PRECEDING EXCLUDE CURRENT ROW
+            )
+        )
+        UPDATE inbox SET unfinished_tries = 1 WHERE id = ANY(ARRAY(
+            SELECT id FROM inbox WHERE id = ANY(ARRAY(
+                SELECT id FROM placed
+                WHERE batches < {_BATCHES_A_ROUND} AND coalesce(samples, 0) < {_SAMPLES_A_ROUND}
+            )) AND state = 'waiting' AND unfinished_tries = 0 FOR UPDATE SKIP LOCKED
+        ))
+        RETURNING id, sample_count
+    """
+    return dict(db.execute(query).fetchall())
 
 
-def next_of(db: Connection, edge_id: int) -> int | None:
-    query = "SELECT min(id) AS id FROM inbox WHERE state = 'waiting' AND edge_id = %s"
-    inbox_id: int | None = one_row(db, query, [edge_id]).id
-    return inbox_id
+def next_after(db: Connection, inbox_id: int) -> int | None:
+    """Of the same edge, once that one no longer waits."""
+    query = """
+        SELECT min(later.id) AS id FROM inbox JOIN inbox AS later USING (edge_id)
+        WHERE inbox.id = %s AND inbox.state <> 'waiting' AND later.state = 'waiting'
+    """
+    next_id: int | None = one_row(db, query, [inbox_id]).id
+    return next_id
 
 
 def count(db: Connection, edge_id: int, state: str) -> int:

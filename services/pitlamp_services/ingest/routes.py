@@ -11,15 +11,16 @@ from pitlamp.errors import first_problem
 from pitlamp.orders import Received
 from pitlamp.sync import Acknowledgement, BatchRefusal, EdgeStatus
 from pitlamp_services.access.policy import edges_only
-from pitlamp_services.bus import monitor
-from pitlamp_services.commands import handing_out
-from pitlamp_services.commissioning import jobs
 from pitlamp_services.historian import previews
 from pitlamp_services.ingest import inbox
+from pitlamp_services.ingest.outlook import outlook_of
+from pitlamp_services.ingest.pace import MOST_WAITING_SAMPLES
 from pitlamp_services.refusals import RefusalError
 from pitlamp_services.web.dependencies import FILE_BODY, RawBody, Unscoped
 
 router = APIRouter(tags=["sync"])
+
+_WORTH_A_BATCH = 200
 
 
 @router.post(sync.BATCHES_PATH, openapi_extra=FILE_BODY)
@@ -32,23 +33,26 @@ def deliver_batch(
     status: Annotated[str | None, Header(alias=sync.STATUS_HEADER)] = None,
 ) -> Acknowledgement:
     """Answers only once the batch is committed. Sending it again changes nothing."""
-    content, edge_id = _decode(payload), request.state.edge_id
+    edge_id, state, its_status = request.state.edge_id, request.app.state, _status(status)
     with pool.connection() as db:
-        inbox_id = inbox.receive(db, edge_id, payload, content, _sent_at(clock), _status(status))
-        if inbox_id is not None:
-            request.app.state.waker.wake(inbox_id)
-        has_orders = jobs.has_orders(db, edge_id)
-        is_watched = monitor.is_watched(db, edge_id)
-        has_commands = handing_out.has_commands(db, edge_id)
-        is_behind = inbox.is_behind(db, edge_id)
+        outlook = outlook_of(db, edge_id)
+        if outlook.waiting_samples >= MOST_WAITING_SAMPLES:
+            cause = f"{outlook.waiting_samples:,} of this edge's samples have yet to be stored"
+            raise RefusalError(429, BatchRefusal.BUSY, cause)
+        content = _decode(payload)
+        if inbox.receive(db, edge_id, payload, content, _sent_at(clock), its_status) is not None:
+            state.waker.wake()
+        has_backlog = content.sample_count >= _WORTH_A_BATCH and bool(its_status.backlog)
+        wait = state.pace.seconds_for(db, outlook.waiting_batches, has_backlog)
     return Acknowledgement(
         epoch=content.epoch,
         sequence=content.sequence,
         digest=batch.digest(payload),
-        has_orders=has_orders,
-        is_watched=is_watched,
-        has_commands=has_commands,
-        is_behind=is_behind,
+        has_orders=outlook.has_orders,
+        is_watched=outlook.is_watched,
+        has_commands=outlook.has_commands,
+        is_behind=outlook.is_behind,
+        wait_seconds=wait,
     )
 
 

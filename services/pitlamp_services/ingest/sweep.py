@@ -8,7 +8,7 @@ import psycopg
 from pitlamp.process.vitals import Pulse
 from pitlamp_services.database import Connection, Pool
 from pitlamp_services.ingest import inbox
-from pitlamp_services.ingest.storing import store
+from pitlamp_services.ingest.storing import store_a_round, store_alone
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +21,7 @@ def sweep_until(stop: threading.Event, pool: Pool, every_seconds: float, pulse: 
         try:
             with pool.connection() as db:
                 while not stop.is_set() and sweep_one(db, older_than=every_seconds):
+                    store_a_round(db)
                     pulse.beat()
         except psycopg.Error as error:
             log.warning("the sweep must wait for the database: %s", error)
@@ -48,5 +49,5 @@ def sweep_one(db: Connection, older_than: float) -> bool:
         cause = f"a worker died while storing it, {MOST_UNFINISHED_TRIES} times"
         inbox.set_aside(db, claimed.id, cause)
     else:
-        store(db, claimed.id)
+        store_alone(db, claimed.id)
     return True

@@ -57,6 +57,11 @@ def count_waiting(db: Connection, edge_id: int) -> int:
     return int(one_row(db, "SELECT count(*) FROM onsite_deeds WHERE edge_id = %s", [edge_id])[0])
 
 
+def edges_with_some(db: Connection, among: list[int]) -> list[int]:
+    query = "SELECT DISTINCT edge_id FROM onsite_deeds WHERE edge_id = ANY(%s::int[])"
+    return [row.edge_id for row in db.execute(query, [among])]
+
+
 def apply_waiting(db: Connection, edge_id: int) -> None:
     """Inside the caller's transaction, as each batch is stored and each message taken."""
     if not count_waiting(db, edge_id):

@@ -1,6 +1,6 @@
 """How far each asset's rollups are right. Writers move the mark back, and the sweep moves it on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 from pitlamp_services.database import Connection, one_row
@@ -8,15 +8,18 @@ from pitlamp_services.database import Connection, one_row
 _LOCK = 0x726F6C6C
 
 
-def move_back(db: Connection, edge_id: int, changed_since: Mapping[int, datetime]) -> None:
+def move_back(
+    db: Connection, edge_ids: Sequence[int], changed_since: Mapping[int, datetime]
+) -> None:
     """In the transaction that changes these points. Samples that are on time change no row."""
     # A statement of its own, so that the next one sees a mark that the sweep was just moving.
-    db.execute("SELECT pg_advisory_xact_lock_shared(%s::int, %s::int)", [_LOCK, edge_id])
+    query = "SELECT pg_advisory_xact_lock_shared(%s::int, id) FROM unnest(%s::int[]) AS id"
+    db.execute(query, [_LOCK, list(edge_ids)])
     db.execute(
         """
         UPDATE rollup_marks SET right_until = since FROM (
             SELECT asset_id, min(time) AS since
-            FROM unnest(%s::int[], %s::timestamptz[]) AS changed (id, time) JOIN points USING (id)
+            FROM unnest(%b::int[], %b::timestamptz[]) AS changed (id, time) JOIN points USING (id)
             GROUP BY asset_id
         ) AS late
         WHERE late.asset_id = rollup_marks.asset_id AND since < right_until

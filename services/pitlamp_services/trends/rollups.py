@@ -10,27 +10,31 @@ from pitlamp_services.trends.summaries import EPOCH, LEVELS, floor, summary
 _STEP = timedelta(days=1)
 """How much history one transaction rolls up. The edge's batches wait for it."""
 
+LAG = timedelta(minutes=30)
+"""How far behind an asset may be left. Trends read the rest from samples, and each step costs."""
 
-def catch_up(db: Connection, for_seconds: float) -> None:
-    """What is left when the time is up stays for the next call."""
+
+def catch_up(db: Connection, for_seconds: float, lag: timedelta = timedelta(0)) -> bool:
+    """True if the time ran out. What is left stays for the next call."""
     deadline = time.monotonic() + for_seconds
     due = db.execute(
         """
         SELECT assets.id, edge_id FROM assets LEFT JOIN rollup_marks ON asset_id = assets.id
-        WHERE coalesce(right_until, '-infinity') < (
-            SELECT date_bin(%s, least(max(time), now()), timestamptz 'epoch')
-            FROM points JOIN latest_samples ON point_id = points.id
-            WHERE points.asset_id = assets.id HAVING count(*) > 0
-        )
+        JOIN points ON points.asset_id = assets.id JOIN latest_samples ON point_id = points.id
+        WHERE coalesce(right_until, '-infinity') < now() - %s
+        GROUP BY assets.id, right_until
+        HAVING coalesce(right_until, '-infinity') < date_bin(%s, least(max(time), now()), 'epoch')
         ORDER BY right_until NULLS FIRST
         """,
-        [LEVELS[0]],
+        [lag, LEVELS[0]],
+        prepare=False,  # a plan from when the tables were empty would take minutes
     ).fetchall()
     while due:
         asset = due.pop()  # those that are nearly done go first, so a backlog holds none of them up
         while advance(db, asset.edge_id, asset.id):
             if time.monotonic() > deadline:
-                return
+                return True
+    return False
 
 
 def advance(db: Connection, edge_id: int, asset_id: int) -> bool:

@@ -25,6 +25,7 @@ from pitlamp_services.historian import routes as historian
 from pitlamp_services.identity import oidc, page_routes, sign_in_routes, user_routes
 from pitlamp_services.ingest import routes as ingest
 from pitlamp_services.ingest.broker import Waker
+from pitlamp_services.ingest.pace import Pace
 from pitlamp_services.monitoring import routes as monitoring
 from pitlamp_services.monitoring.counting import Counting
 from pitlamp_services.notify import routes as notify
@@ -48,6 +49,7 @@ from pitlamp_services.web.problems import explain_refusals
 from pitlamp_services.web.transport import SafeTransport
 
 _CAPABILITIES = (
+    ingest,  # routes are tried in this order, and nearly every request is a batch
     sign_in_routes,
     page_routes,
     user_routes,
@@ -75,7 +77,6 @@ _CAPABILITIES = (
     orders,
     sync_routes,
     vpn,
-    ingest,
     portal,
     alarm_pages,
     engineer_pages,
@@ -115,5 +116,6 @@ def equip(app: FastAPI, settings: Settings, pool: Pool, waker: Waker) -> FastAPI
     app.state.live_pages = LivePages(pool)
     app.state.long_polls = LongPolls(pool)
     app.state.waker = waker
+    app.state.pace = Pace(settings.batches_per_second)
     app.state.oidc = oidc.Provider(settings, settings.oidc_issuer) if settings.oidc_issuer else None
     return app
