@@ -1,0 +1,1 @@
+"""`pitlamp doctor`, and the checks that both sides share. No check changes anything."""

@@ -1,0 +1,1 @@
+"""What `pitlamp doctor` checks on a centre."""
