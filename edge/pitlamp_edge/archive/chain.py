@@ -28,13 +28,13 @@ _READABLE = 0o644
 class Chain:
     def __init__(self, folder: Path, key: SigningKey) -> None:
         self.folder = folder
-        self._key = key
+        self.key = key
         self.manifest = self._last_manifest()
         self._adopt_later_segments()
 
     def append(self, chunks: Chunks, clock: Clock) -> Envelope[Header]:
         header, body = Header.after(self.manifest, chunks, clock)
-        envelope = sign(header, self._key)
+        envelope = sign(header, self.key)
         write_private_file(
             segments.path_of(self.folder, header.number), envelope.front + body, _READABLE
         )
@@ -67,7 +67,7 @@ class Chain:
 
     def _update(self, **changes: object) -> None:
         manifest = self.manifest.model_copy(update=changes)
-        write_private_file(self.folder / MANIFEST, sign(manifest, self._key).front, _READABLE)
+        write_private_file(self.folder / MANIFEST, sign(manifest, self.key).front, _READABLE)
         self.manifest = manifest
 
     def _last_manifest(self) -> Manifest:

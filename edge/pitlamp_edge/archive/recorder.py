@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from pitlamp.batch import ArchiveHead
@@ -30,10 +31,12 @@ class ArchiveRecorder:
         key: SigningKey,
         settings: ArchiveSettings,
         announce: Callable[[ArchiveHead], None],
+        newest_key: Callable[[], SigningKey] | None = None,
     ) -> None:
+        """`newest_key` lets a running agent follow a rotation."""
         self.backlog = Backlog()
         self._folder = folder
-        self._key = key
+        self._key = newest_key or (lambda: key)
         self._settings = settings
         self._announce = announce
         self._chain: Chain | None = None
@@ -75,7 +78,7 @@ class ArchiveRecorder:
 
     def _recover(self) -> Chain:
         make_private_folder(self._folder)
-        chain = Chain(self._folder, self._key)
+        chain = Chain(self._folder, self._key())
         for number, path in segments.numbered_files(self._folder, journal.SUFFIX).items():
             if number <= chain.manifest.last:
                 path.unlink()  # it was sealed just before the power went
@@ -97,6 +100,8 @@ class ArchiveRecorder:
         path = _journal_of(chain)
         if chunks := journal.read(path) if path.exists() else []:
             link, _, last_time = chunks[-1]
+            with suppress(OSError, PitlampError):  # a lost key file must not stop the archive
+                chain.key = self._key()
             chain.append([*chunks, (link, b"", last_time)] if is_cut_off else chunks, Clock.DATED)
         path.unlink(missing_ok=True)
         self._size, self._chunk_count, self._begun = 0, 0, time.monotonic()

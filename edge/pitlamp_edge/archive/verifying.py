@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 
-from pitlamp_edge.archive import segments
+from pitlamp_edge.archive import handovers, segments
 from pitlamp_edge.archive.envelope import DamagedError, Envelope, read_front
 from pitlamp_edge.archive.segments import MANIFEST, Header, Manifest
 
@@ -21,7 +21,10 @@ class Verdict:
 
 
 def verify(folder: Path, keys: Collection[str] = (), heads: Collection[str] = ()) -> Verdict:
-    """With no `keys`, all must have one signer, whoever that is. Each of `heads` must be in it."""
+    """With no `keys`, all must be signed by one key, whichever, or by those it handed over to.
+
+    Each of `heads` must be in it.
+    """
     verdict, files = Verdict(), segments.numbered_files(folder)
     manifest = verdict.manifest = _manifest(folder, verdict.problems)
 
@@ -35,9 +38,7 @@ def verify(folder: Path, keys: Collection[str] = (), heads: Collection[str] = ()
             verdict.problems.append(f"{path.name} is changed: {error}")
 
     everything = [*(each.header for each in signed.values()), *filter(None, [manifest])]
-    verdict.signers = keys or [
-        key for key, _ in Counter(each.signer for each in everything).most_common(1)
-    ]
+    verdict.signers = keys or handovers.main_line(folder, (each.signer for each in everything))
     archive = manifest.archive if manifest else _commonest_archive(signed)
     if manifest and manifest.signer not in verdict.signers:
         verdict.problems.append(f"{MANIFEST} is signed by another key, {manifest.signer}")
@@ -48,6 +49,8 @@ def verify(folder: Path, keys: Collection[str] = (), heads: Collection[str] = ()
         if envelope.header.archive == archive:
             verdict.segments.setdefault(envelope.header.number, envelope)
 
+    if not keys:
+        verdict.problems += _signed_after_handover(signed, manifest, list(verdict.signers))
     verdict.problems += _missing(folder, files.keys() | verdict.segments.keys(), manifest)
     verdict.problems += _broken_links(folder, verdict.segments, manifest)
     hashes = {envelope.hash for envelope in verdict.segments.values()}
@@ -91,6 +94,19 @@ def _out_of_place(path: Path, header: Header, archive: str, signers: Collection[
     if path != segments.path_of(path.parent, header.number):
         return f"is out of order: it holds segment {header.number}"
     return None
+
+
+def _signed_after_handover(
+    signed: dict[Path, Envelope[Header]], manifest: Manifest | None, line: list[str]
+) -> Iterator[str]:
+    """Anybody can hand over to the true key, but cannot then sign what comes after that key's."""
+    in_order = [(path.name, envelope.header.signer) for path, envelope in signed.items()]
+    newest = 0
+    for name, signer in in_order + ([(MANIFEST, manifest.signer)] if manifest else []):
+        if signer in line:
+            if line.index(signer) < newest:
+                yield f"{name} is signed by a key that had been replaced, {signer}"
+            newest = max(newest, line.index(signer))
 
 
 def _missing(folder: Path, present: Collection[int], manifest: Manifest | None) -> Iterator[str]:

@@ -1,9 +1,11 @@
 """The edge's key pair, and what each centre calls it."""
 
 import hashlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
+from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 from joserfc.errors import JoseError
 from joserfc.jwk import ECKey
 from pydantic import ValidationError
@@ -13,6 +15,8 @@ from pitlamp.process.private_files import write_private_file
 from pitlamp.sync import KEY_CURVE, Enrolment
 
 KEY_FILE = "edge-key.pem"
+NEXT_KEY_FILE = "edge-key.next.pem"
+"""Exists while a rotation is under way."""
 
 
 class SavedEnrolment(Enrolment):
@@ -29,17 +33,45 @@ def load_or_make_key(data_dir: Path) -> ECKey:
     """The private half never leaves this folder."""
     path = data_dir / KEY_FILE
     if not path.exists():
-        write_private_file(path, ECKey.generate_key(KEY_CURVE).as_pem(private=True))
+        (data_dir / NEXT_KEY_FILE).unlink(missing_ok=True)  # it was to follow the key that is gone
+        make_key(path)
+    return read_key(path)
+
+
+def make_key(path: Path) -> None:
+    write_private_file(path, ECKey.generate_key(KEY_CURVE).as_pem(private=True))
+
+
+def read_key(path: Path) -> ECKey:
     try:
         return ECKey.import_key(path.read_bytes())
     except (JoseError, ValueError):
         raise PitlampError(f"{path} is damaged: remove it, and enrol with a new token") from None
 
 
+def archive_key(data_dir: Path) -> EllipticCurvePrivateKey:
+    key = read_key(data_dir / KEY_FILE).private_key
+    assert key is not None
+    return key
+
+
+def enrolled_uplinks(data_dir: Path) -> set[str]:
+    return {path.stem.removeprefix("enrolment-") for path in data_dir.glob("enrolment-*.json")}
+
+
 class EnrolmentFile:
     def __init__(self, data_dir: Path, uplink: str) -> None:
         self.data_dir = data_dir
         self._path = data_dir / f"enrolment-{uplink}.json"
+        self.authorities = data_dir / f"authorities-{uplink}.json"
+
+    def keys_other_than(self, refused: ECKey) -> list[ECKey]:
+        """The centre may know one that a rotation has made since, or has yet to give up."""
+        keys = []
+        for name in (NEXT_KEY_FILE, KEY_FILE):  # in this order, a renaming cannot hide one
+            with suppress(FileNotFoundError):
+                keys.append(read_key(self.data_dir / name))
+        return [key for key in keys if key.thumbprint() != refused.thumbprint()]
 
     def load(self) -> SavedEnrolment | None:
         try:

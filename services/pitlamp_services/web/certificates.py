@@ -1,10 +1,12 @@
-"""A certificate authority of the server's own, for sites that have none."""
+"""A certificate authority of the centre's own, for sites that have none."""
 
 import socket
 from collections.abc import Iterable
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from ipaddress import ip_address, ip_network
-from pathlib import Path
+from secrets import token_hex
+from typing import Self
 from urllib.parse import urlsplit
 
 from cryptography import x509
@@ -12,62 +14,87 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from pitlamp.process.private_files import make_private_folder, write_private_file
 from pitlamp_services.identity.neighbours import own_addresses
 from pitlamp_services.settings import Settings
 
 _AUTHORITY_LIFETIME = timedelta(days=20 * 365)
-_SERVER_LIFETIME = timedelta(days=800)  # Apple's devices refuse more than 825 days
+SERVER_LIFETIME = timedelta(days=800)  # Apple's devices refuse more than 825 days
 _BACKDATED = timedelta(days=7)  # for tablets whose clocks are behind
 
+_SIGNS_CERTIFICATES = x509.KeyUsage(
+    digital_signature=False,
+    content_commitment=False,
+    key_encipherment=False,
+    data_encipherment=False,
+    key_agreement=False,
+    key_cert_sign=True,
+    crl_sign=True,
+    encipher_only=False,
+    decipher_only=False,
+)
 
+
+@dataclass(frozen=True)
 class Authority:
-    """Made on first use. Its key and certificate share one file, so they cannot disagree."""
+    key: ec.EllipticCurvePrivateKey
+    certificate: x509.Certificate
 
-    def __init__(self, data_dir: Path, only_for: Iterable[str] = ()) -> None:
-        """With `only_for`, a new one can vouch for no other host, even in a thief's hands."""
-        self._folder = data_dir / "tls"
-        path = self._folder / "authority.pem"
-        if not path.exists():
-            make_private_folder(self._folder)
-            write_private_file(path, _new_authority(only_for))
+    @classmethod
+    def new(cls, only_for: Iterable[str] = ()) -> Self:
+        """With `only_for`, it can vouch for no other host, even in a thief's hands."""
+        key = ec.generate_private_key(ec.SECP256R1())
+        # Some clients look an authority up by name alone, so no two may share one.
+        name = _name(f"Pitlamp on {socket.gethostname():.40} {token_hex(4)}")
+        draft = (
+            _draft(name, name, key, _AUTHORITY_LIFETIME)
+            .add_extension(x509.BasicConstraints(ca=True, path_length=0), True)
+            .add_extension(_SIGNS_CERTIFICATES, True)
+        )
+        if permitted := [_subtree(host) for host in sorted(only_for)]:
+            draft = draft.add_extension(x509.NameConstraints(permitted, None), True)
+        return cls(key, draft.sign(key, hashes.SHA256()))
 
-        key = serialization.load_pem_private_key(path.read_bytes(), password=None)
-        assert isinstance(key, ec.EllipticCurvePrivateKey)
-        self._key = key
-        self._certificate = x509.load_pem_x509_certificate(path.read_bytes())
+    @classmethod
+    def from_pem(cls, key_and_certificate: bytes) -> Self:
+        """Raises ValueError if either is missing."""
+        key = serialization.load_pem_private_key(key_and_certificate, password=None)
+        if not isinstance(key, ec.EllipticCurvePrivateKey):
+            raise ValueError("the key is of another kind")
+        return cls(key, x509.load_pem_x509_certificate(key_and_certificate))
 
     @property
     def pem(self) -> str:
-        return self._certificate.public_bytes(serialization.Encoding.PEM).decode()
+        return self.certificate.public_bytes(serialization.Encoding.PEM).decode()
+
+    @property
+    def key_pem(self) -> str:
+        return _private_pem(self.key).decode()
 
     @property
     def fingerprint(self) -> str:
-        return self._certificate.fingerprint(hashes.SHA256()).hex(":").upper()
+        return self.certificate.fingerprint(hashes.SHA256()).hex()
 
     @property
     def only_for(self) -> set[str]:
         return {
             str(name.value).partition("/")[0]
-            for extension in self._certificate.extensions
+            for extension in self.certificate.extensions
             if isinstance(extension.value, x509.NameConstraints)
             for name in extension.value.permitted_subtrees or ()
         }
 
-    def issue(self, hosts: Iterable[str]) -> Path:
-        """A file with a new server key and its certificate."""
+    def issue(self, hosts: Iterable[str]) -> bytes:
+        """A new server key and its certificate, in PEM."""
         key = ec.generate_private_key(ec.SECP256R1())
-        issuer_id = x509.AuthorityKeyIdentifier.from_issuer_public_key(self._key.public_key())
+        issuer_id = x509.AuthorityKeyIdentifier.from_issuer_public_key(self.key.public_key())
         certificate = (
-            _draft(_name("Pitlamp server"), self._certificate.subject, key, _SERVER_LIFETIME)
+            _draft(_name("Pitlamp server"), self.certificate.subject, key, SERVER_LIFETIME)
             .add_extension(x509.SubjectAlternativeName(map(_general_name, sorted(hosts))), False)
             .add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), False)
             .add_extension(issuer_id, False)
-            .sign(self._key, hashes.SHA256())
+            .sign(self.key, hashes.SHA256())
         )
-        path = self._folder / "server.pem"
-        write_private_file(path, _bundle(key, certificate))
-        return path
+        return _private_pem(key) + certificate.public_bytes(serialization.Encoding.PEM)
 
 
 def own_names(settings: Settings) -> set[str]:
@@ -75,35 +102,6 @@ def own_names(settings: Settings) -> set[str]:
     host = socket.gethostname()
     public_host = urlsplit(settings.public_url or "").hostname
     return {"localhost", host, f"{host}.local", public_host or host, *own_addresses()}
-
-
-def _new_authority(only_for: Iterable[str] = ()) -> bytes:
-    key = ec.generate_private_key(ec.SECP256R1())
-    name = _name(f"Pitlamp on {socket.gethostname():.40}")
-    signs_certificates = x509.KeyUsage(
-        digital_signature=False,
-        content_commitment=False,
-        key_encipherment=False,
-        data_encipherment=False,
-        key_agreement=False,
-        key_cert_sign=True,
-        crl_sign=True,
-        encipher_only=False,
-        decipher_only=False,
-    )
-    draft = (
-        _draft(name, name, key, _AUTHORITY_LIFETIME)
-        .add_extension(x509.BasicConstraints(ca=True, path_length=0), True)
-        .add_extension(signs_certificates, True)
-    )
-    if permitted := [_subtree(host) for host in sorted(only_for)]:
-        draft = draft.add_extension(x509.NameConstraints(permitted, None), True)
-    return _bundle(key, draft.sign(key, hashes.SHA256()))
-
-
-def _subtree(host: str) -> x509.GeneralName:
-    name = _general_name(host)
-    return x509.IPAddress(ip_network(host)) if isinstance(name, x509.IPAddress) else name
 
 
 def _draft(
@@ -131,9 +129,12 @@ def _general_name(host: str) -> x509.GeneralName:
         return x509.DNSName(host.encode("idna").decode())
 
 
-def _bundle(key: ec.EllipticCurvePrivateKey, certificate: x509.Certificate) -> bytes:
-    pem = serialization.Encoding.PEM
-    private = key.private_bytes(
-        pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+def _subtree(host: str) -> x509.GeneralName:
+    name = _general_name(host)
+    return x509.IPAddress(ip_network(host)) if isinstance(name, x509.IPAddress) else name
+
+
+def _private_pem(key: ec.EllipticCurvePrivateKey) -> bytes:
+    return key.private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
     )
-    return private + certificate.public_bytes(pem)

@@ -1,0 +1,1 @@
+"""Changing keys and certificate authorities without locking anybody out."""
