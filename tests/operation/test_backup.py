@@ -259,7 +259,7 @@ def test_the_databases_owner_needs_no_further_rights(db, database_url, databases
     stocked_site(db, "Coal Ltd", "Pit")
     run_admin(database_url, "backup", tmp_path / "first")
     role = f"owner_{uuid4().hex}"
-    db.execute(f"CREATE ROLE {role}")
+    db.execute(f"CREATE ROLE {role} LOGIN")
     try:
         with databases.new() as name:
             db.execute(f"ALTER DATABASE {name} OWNER TO {role}")
