@@ -60,6 +60,9 @@ _SUBCOMMANDS = {
     "probe": _Subcommand("pitlamp.process.probe_command", "", "Ask a process whether it is well"),
     "vpn": _Subcommand("pitlamp_services.vpn.command", "central", "Keep the tunnels to the edges"),
     "admin": _Subcommand("pitlamp_services.admin", "central", "Operate the centre"),
+    "doctor": _Subcommand(
+        "pitlamp.process.doctor.command", "", "Check an edge or a centre, and say what to mend"
+    ),
     "login": _Subcommand(
         "pitlamp_services.client.login", "client", "Sign in to a centre, for scripts"
     ),

@@ -31,12 +31,13 @@ from pitlamp_edge.spool.outbox import Outbox, keep_cursors
 from pitlamp_edge.spool.writer import SpoolWriter
 from pitlamp_edge.uplink.bandwidth import Throttle
 from pitlamp_edge.uplink.centre import Centre
-from pitlamp_edge.uplink.identity import EnrolmentFile, load_or_make_key
+from pitlamp_edge.uplink.identity import EnrolmentFile, archive_key, load_or_make_key
 from pitlamp_edge.uplink.onsite import Messenger, PortalUplink
 from pitlamp_edge.uplink.pacing import Pacing
 from pitlamp_edge.uplink.sender import Courier, Sender
 from pitlamp_edge.uplink.settings import UplinkSettings
 from pitlamp_edge.uplink.status import StatusGauge
+from pitlamp_edge.uplink.trust_keeper import keep_following
 
 _LAST_DELIVERY_SECONDS = 3
 """How long a stopping agent goes on sending. What is left stays in the spool."""
@@ -66,8 +67,9 @@ class Agent:
             if config.archive.enabled and isinstance(source, BusSettings):
                 assert key.private_key is not None
                 folder = config.archive_folder(source)
+                newest_key = partial(archive_key, config.data_dir)
                 self._archives[source.name] = ArchiveRecorder(
-                    folder, key.private_key, config.archive, intake.put_head
+                    folder, key.private_key, config.archive, intake.put_head, newest_key
                 )
                 raw = self._archives[source.name].backlog
             outlets = Outlets(Timeline(started), intake, config.source_folder(source), raw, window)
@@ -96,6 +98,11 @@ class Agent:
         self._relays = [
             Relay(centre_of(first), window, is_local_only=config.local_only)
             for first in config.uplinks[:1]
+        ]
+        self._trust_keepers = [
+            partial(keep_following, each, centre_of)
+            for each in config.uplinks
+            if not isinstance(each, PortalUplink)
         ]
         self._commands = CommandDesk(config, self._sources, intake, centre_of, stop)
         self._servers = _opcua_servers(config, intake, self._sources, self._commands.local_writes)
@@ -139,6 +146,7 @@ class Agent:
         self._start([partial(taker.run, sources_closed) for taker in self._takers])
         self._start([partial(relay.run, sources_closed) for relay in self._relays])
         self._start([partial(each.run, sources_closed) for each in self._messengers])
+        self._start([partial(keep, sources_closed) for keep in self._trust_keepers])
         self._start(self._commands.jobs)
 
         # Wind down the way data flows, so that each stage sees the last of the one before.

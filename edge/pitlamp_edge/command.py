@@ -24,6 +24,7 @@ from pitlamp_edge.orders.configuration import SiteConfiguration
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.spool import database
 from pitlamp_edge.spool.outbox import Outbox
+from pitlamp_edge.uplink import key_rotation
 from pitlamp_edge.uplink.onsite import with_portal
 from pitlamp_edge.vpn import command as vpn
 
@@ -114,6 +115,12 @@ def commands(
     """List the newest commands and local writes in the journal, and what came of them."""
     for line in journal_lines(load_config(file).data_dir, last):
         print(line)
+
+
+@app.command()
+def rotate_key(file: ConfigFile = _DEFAULT_FILE) -> None:
+    """Replace the edge's key at every centre. The agent may run. If it fails, run it again."""
+    print(f"The key is now {key_rotation.rotate_key(load_config(file), print)}")
 
 
 @app.command(hidden=True)

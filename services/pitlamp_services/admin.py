@@ -3,6 +3,7 @@
 from pitlamp.process.commands import command_group
 from pitlamp_services import migrations
 from pitlamp_services.audit import admin as audit
+from pitlamp_services.backup import admin as backup
 from pitlamp_services.commissioning import admin as commissioning
 from pitlamp_services.database import database_url
 from pitlamp_services.evidence import admin as evidence
@@ -12,10 +13,10 @@ from pitlamp_services.identity import admin as identity
 from pitlamp_services.ingest import admin as ingest
 from pitlamp_services.notify import admin as notify
 from pitlamp_services.onsite import admin as onsite
+from pitlamp_services.rotation import admin as rotation
 from pitlamp_services.settings import DataDir, load_settings
 from pitlamp_services.tiers import admin as tiers
 from pitlamp_services.vpn import admin as vpn
-from pitlamp_services.web import admin as web
 
 app = command_group("Operate the centre.")
 app.add_typer(fleet.sites, name="site")
@@ -33,7 +34,11 @@ app.command("discover")(commissioning.discover)
 app.command("decode-again")(commissioning.decode_again)
 app.command("alarms")(health.list_alarms)
 app.command("audit")(audit.show_audit_log)
-app.command("ca")(web.show_authority)
+app.add_typer(rotation.ca, name="ca")
+evidence.commands.command("keys")(rotation.list_evidence_keys)
+evidence.commands.command("rotate-key")(rotation.rotate_evidence_key)
+app.command("backup")(backup.backup)
+app.command("restore")(backup.restore)
 
 
 @app.command()

@@ -34,16 +34,22 @@ _OPTIONS: dict[str, Any] = {
 
 @contextmanager
 def database_url(settings: Settings, *, create: bool = True) -> Iterator[str]:
+    with server_url(settings, create=create) as url:
+        yield _migrated(url)
+
+
+@contextmanager
+def server_url(settings: Settings, *, create: bool = True) -> Iterator[str]:
     """The configured server, or else the embedded one, which runs for as long as it is used."""
     if settings.database_url:
-        yield _migrated(settings.database_url)
+        yield settings.database_url
         return
 
     server = Postgres(settings.data_dir)
     if not create and not server.cluster.exists():
         raise PitlampError(f"there is no Pitlamp database in {settings.data_dir}; check --data-dir")
     with lease(server):
-        yield _migrated(server.url)
+        yield server.url
 
 
 def _migrated(url: str) -> str:

@@ -327,11 +327,12 @@ def test_a_browser_gets_its_pass_at_the_centre_and_acknowledges_on_site(
 
 def test_a_stolen_authority_cannot_vouch_for_another_host(tmp_path):
     own = {"pit-pc", "192.0.2.1", "2001:db8::1"}
-    (tmp_path / "ca.pem").write_text(Authority(tmp_path, only_for=own).pem)
-    assert Authority(tmp_path).only_for == own
+    authority, certificate = Authority.new(only_for=own), tmp_path / "server.pem"
+    (tmp_path / "ca.pem").write_text(authority.pem)
+    assert authority.only_for == own
 
     def is_trusted(hosts):
-        certificate = Authority(tmp_path).issue(hosts)
+        certificate.write_bytes(authority.issue(hosts))
         verify = [needs.tool("openssl"), "verify", "-CAfile", tmp_path / "ca.pem", certificate]
         return subprocess.run(verify, capture_output=True).returncode == 0
 

@@ -58,14 +58,15 @@ def test_a_code_survives_wrapping_and_names_any_damage():
             JoinCode.decode(wrong)
 
 
-def test_the_api_gives_a_code_and_never_an_authoritys_key(admin, http, tmp_path):
+def test_the_api_gives_a_code_and_never_an_authoritys_key(db, admin, http, tmp_path):
     added = admin.send("POST", f"/sites/{admin.get('/sites')[0]['id']}/edges", name="pc")
     assert JoinCode.decode(added["join_code"]) == JoinCode(
         url=str(http.base_url), token=added["enrolment_token"]
     )
-    authority = Authority(tmp_path)
-    settings = Settings(public_ca_file=tmp_path / "tls" / "authority.pem")
-    assert JoinCode.decode(join_code(settings, "https://a", "t")).authority == authority.pem
+    authority = Authority.new()
+    (tmp_path / "authority.pem").write_text(authority.key_pem + authority.pem)
+    settings = Settings(public_ca_file=tmp_path / "authority.pem")
+    assert JoinCode.decode(join_code(db, settings, "https://a", "t")).authority == authority.pem
 
 
 def test_a_file_is_completed_and_loses_nothing(code, tmp_path, subtests):
@@ -160,9 +161,12 @@ def proxy(tmp_path):
 
 def test_https_alone_through_a_proxy(db, database_url, drain, proxy, services, wire, tmp_path):
     address, proxy_log = proxy
-    authority, file = Authority(tmp_path / "centre"), tmp_path / "edge.yaml"
+    authority, file = Authority.new(), tmp_path / "edge.yaml"
+    (tmp_path / "ca.pem").write_text(authority.pem)
+    (tmp_path / "server.pem").write_bytes(authority.issue(["127.0.0.1"]))
     env = {"PITLAMP_DATA_DIR": str(tmp_path / "centre"), "PITLAMP_DATABASE_URL": database_url}
-    tls = {"PITLAMP_TLS_CERT": str(authority.issue(["127.0.0.1"]))}
+    env["PITLAMP_PUBLIC_CA_FILE"] = str(tmp_path / "ca.pem")
+    tls = {"PITLAMP_TLS_CERT": str(tmp_path / "server.pem")}
     url = services.start("serve", "--port", 0, env=env | tls).says(r"serving on (\S+)")[1]
     registry.ensure_site(db, "Coal Ltd", "Pit")
 
@@ -172,7 +176,7 @@ def test_https_alone_through_a_proxy(db, database_url, drain, proxy, services, w
     assert added.stdout == f"{code.token}\n"
 
     choices = replace(HTTPS_ALONE, proxy=f"http://pit:s3cret@{address}")
-    impostor = code.model_copy(update={"authority": Authority(tmp_path / "other").pem})
+    impostor = code.model_copy(update={"authority": Authority.new().pem})
     with pytest.raises(PitlampError, match="CERTIFICATE_VERIFY_FAILED"):
         joining.enrol(impostor, file, choices)
     with pytest.raises(PitlampError, match=r"40[17]"):

@@ -181,7 +181,7 @@ def both_join(world):
     world.vpn.says("listening on UDP")
 
     def join(site):
-        code = join_code(world.settings, URL, site.token)
+        code = join_code(world.db, world.settings, URL, site.token)
         pitlamp("edge", "join", code, site.file, "--port", site.wire.link, **site.options)
 
     side_by_side(join, world.sites)

@@ -1,6 +1,5 @@
 """The edge's side of the sync protocol: enrol, get a token, send batches, take orders."""
 
-import ssl
 import time
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
@@ -9,10 +8,11 @@ from uuid import UUID
 
 import httpx2
 from authlib.oauth2.rfc7523 import JWTBearerClientAssertion, private_key_jwt_sign
+from joserfc import jws
 from joserfc.jwk import ECKey
 from pydantic import BaseModel, Field, ValidationError
 
-from pitlamp import batch, sync
+from pitlamp import batch, rotation, sync
 from pitlamp.commands import COMMANDS_PATH, Amount, Assets, Call, Command
 from pitlamp.errors import PitlampError
 from pitlamp.orders import (
@@ -28,12 +28,14 @@ from pitlamp.orders import (
     Standing,
     Watch,
 )
+from pitlamp.process.doctor import network
 from pitlamp.times import SECOND
 from pitlamp.vpn import LEASE_PATH, Lease, LeaseRequest
 from pitlamp_edge.clock import read_clocks
 from pitlamp_edge.uplink.bandwidth import Throttle
 from pitlamp_edge.uplink.identity import EnrolmentFile, token_digest
 from pitlamp_edge.uplink.settings import UplinkSettings
+from pitlamp_edge.uplink.trust import Trust, following
 from pitlamp_edge.vpn.transport import TunnelTransport
 
 _ASSERTION_SECONDS = 60
@@ -96,11 +98,13 @@ class Centre:
         self._key = key
         self._saved = saved
         proxy = None if settings.vpn else settings.proxy
+        ca_file = settings.ca_file if settings.url.scheme == "https" else None
+        self.trust = Trust(ca_file, saved.authorities) if ca_file else None
         self._http = httpx2.Client(
             base_url=str(settings.url),
             timeout=_TIMEOUT,
             limits=httpx2.Limits(keepalive_expiry=sync.KEEP_ALIVE_SECONDS),
-            verify=_trust(settings),
+            verify=following(self.trust) if self.trust else True,
             trust_env=not settings.is_on_this_machine,
             proxy=str(proxy.get_secret_value()) if proxy else None,
             transport=TunnelTransport(saved.data_dir) if settings.vpn else None,
@@ -179,6 +183,23 @@ class Centre:
             content = Outcome(error="the result is too large to send").model_dump_json().encode()
         self._call(JOB_OUTCOME_PATH.format(job_id=job_id), Received, content, _AS_JSON)
 
+    def probe(self) -> network.Answer:
+        return network.ask_through(self._http)
+
+    def trust_changes(self, trusted: rotation.Trusted) -> rotation.TrustChanges:
+        content = trusted.model_dump_json().encode()
+        return self._call(rotation.TRUST_PATH, rotation.TrustChanges, content, _AS_JSON)
+
+    def change_key(self, old: ECKey, new: ECKey) -> None:
+        self.sign_in()
+        statement = rotation.change_statement(self._enrolment().audience, new.thumbprint())
+        by_old, by_new = (
+            jws.serialize_compact({"alg": sync.KEY_ALGORITHM}, statement, key) for key in (old, new)
+        )
+        public_key = {name: str(part) for name, part in new.as_dict(private=False).items()}
+        change = rotation.KeyChange(public_key=public_key, by_old_key=by_old, by_new_key=by_new)
+        self._call(rotation.KEY_PATH, Received, change.model_dump_json().encode(), _AS_JSON)
+
     def _call(
         self, path: str, answer: type[_Answer], content: bytes, headers: dict[str, str]
     ) -> _Answer:
@@ -193,6 +214,22 @@ class Centre:
             raise
 
     def _token(self) -> str:
+        ahead = self._centre_is_ahead
+        try:
+            return self._token_for_this_key()
+        except RefusedError as refusal:
+            if refusal.code not in ("invalid_client", "key_not_usable"):
+                raise
+            if abs(self._centre_is_ahead - ahead) > _ASSERTION_SECONDS:
+                raise  # the clock was to blame, and is now allowed for
+            for other in self._saved.keys_other_than(known := self._key):
+                self._key = other
+                with suppress(RefusedError):
+                    return self._token_for_this_key()
+            self._key = known
+            raise
+
+    def _token_for_this_key(self) -> str:
         if time.monotonic() >= self._renew_at:
             enrolment = self._enrolment()
             assertion = private_key_jwt_sign(
@@ -253,12 +290,3 @@ class Centre:
             f"{self._settings.url} answered {response.status_code}, but not as a Pitlamp centre; "
             "a proxy or a captive portal may be in the way"
         )
-
-
-def _trust(settings: UplinkSettings) -> ssl.SSLContext | bool:
-    if settings.ca_file is None:
-        return True
-    try:
-        return ssl.create_default_context(cafile=settings.ca_file)
-    except OSError as error:
-        raise PitlampError(f"cannot use ca_file {settings.ca_file}: {error.strerror}") from None

@@ -235,3 +235,8 @@ CREATE VIEW scoped.audit_log AS
 SELECT * FROM audit_log
 WHERE (SELECT role FROM scoped.viewer) = 'manufacturer_admin'
     OR organisation_id = (SELECT organisation_id FROM scoped.viewer WHERE role = 'customer_admin');
+
+-- For join codes. The keys stay out of sight.
+CREATE VIEW scoped.tls_authorities AS
+SELECT fingerprint, state, certificate, has_served, created_at FROM tls_authorities
+WHERE (SELECT role FROM scoped.viewer) IN ('manufacturer_admin', 'service_engineer');

@@ -65,7 +65,7 @@ def add_edge(
     with operator_database(data_dir) as db:
         edge = registry.ensure_edge(db, registry.site_named(db, site), name)
         token = enrolment.issue_token(db, edge.id)
-        code = join_code(settings, url, token) if url else None
+        code = join_code(db, settings, url, token) if url else None
 
     within = f"within {enrolment.TOKEN_DAYS} days"
     if as_code:

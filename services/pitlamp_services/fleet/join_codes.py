@@ -5,22 +5,22 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from pitlamp.errors import PitlampError
 from pitlamp.join_code import JoinCode
+from pitlamp_services.database import Connection
+from pitlamp_services.rotation import authorities
 from pitlamp_services.settings import Settings
-from pitlamp_services.web.certificates import Authority
 
 _MOST_AUTHORITIES = 8
 
 
-def join_code(settings: Settings, url: str, token: str) -> str:
-    authority = private_authority(settings) if url.startswith("https://") else None
+def join_code(db: Connection, settings: Settings, url: str, token: str) -> str:
+    authority = private_authority(db, settings) if url.startswith("https://") else None
     return JoinCode(url=url.rstrip("/"), token=token, authority=authority).encode()
 
 
-def private_authority(settings: Settings) -> str | None:
+def private_authority(db: Connection, settings: Settings) -> str | None:
     """Certificates only, even if the file also holds a key."""
     if settings.public_ca_file is None:
-        has_served = (settings.data_dir / "tls" / "server.pem").exists() and not settings.tls_cert
-        return Authority(settings.data_dir).pem if has_served else None
+        return None if settings.tls_cert else authorities.bundle_if_in_use(db)
     try:
         certificates = x509.load_pem_x509_certificates(settings.public_ca_file.read_bytes())
     except ValueError:

@@ -90,7 +90,7 @@ def add_edge(
     with visit.database() as db:
         edge = registry.ensure_edge(db, found(registry.find_site(db, site_id), "site"), new.name)
         token = enrolment.issue_token(db, edge.id)
-        code = join_code(request.app.state.settings, url, token)
+        code = join_code(db, request.app.state.settings, url, token)
         return AddedEdge(edge=edge, enrolment_token=token, join_code=code)
 
 

@@ -70,8 +70,12 @@ def _letter(
     return letter
 
 
+def smtp_port(settings: Settings) -> int:
+    return settings.smtp_port or _USUAL_PORTS[settings.smtp_security]
+
+
 def _connect(host: str, settings: Settings) -> smtplib.SMTP:
-    port = settings.smtp_port or _USUAL_PORTS[settings.smtp_security]
+    port = smtp_port(settings)
     if settings.smtp_security == "tls":
         return smtplib.SMTP_SSL(host, port, timeout=SECONDS_TO_ANSWER, context=_trust(settings))
     return smtplib.SMTP(host, port, timeout=SECONDS_TO_ANSWER)

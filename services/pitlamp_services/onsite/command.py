@@ -1,6 +1,5 @@
 """`pitlamp onsite`."""
 
-import logging
 import os
 import subprocess
 import threading
@@ -11,7 +10,6 @@ from typing import Annotated
 
 import typer
 
-from pitlamp.addresses import is_loopback
 from pitlamp.onsite import INTAKE_VARIABLE
 from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.process.logs import log_to_stderr
@@ -20,11 +18,8 @@ from pitlamp.process.vitals import Pulse, showing_vitals
 from pitlamp_services import tokens
 from pitlamp_services.children import PITLAMP, Child, Children
 from pitlamp_services.onsite.portal import TEND_SECONDS, LocalPortal
-from pitlamp_services.settings import DataDir, Settings, load_settings
-from pitlamp_services.web.certificates import Authority, own_names
+from pitlamp_services.settings import DataDir, load_settings
 from pitlamp_services.web.listening import DEFAULT_PORT, LOOPBACK, address_of, listen
-
-log = logging.getLogger(__name__)
 
 app = command_group()
 
@@ -52,7 +47,10 @@ def onsite(
     ):
         for_edge = inherited | {INTAKE_VARIABLE: f"{address_of(intake)}#{token}"}
         _check(edge_file, for_edge)
-        for_portal = inherited | _portal_settings(settings, host)
+        for_portal = inherited | {
+            "PITLAMP_DATA_DIR": str(settings.data_dir),
+            "PITLAMP_ONSITE": "true",
+        }
         portal = LocalPortal(settings, for_portal, host, listener, intake, token)
         pulse = Pulse("the supervisor", _PATIENCE_SECONDS)
 
@@ -75,23 +73,6 @@ def _check(edge_file: Path, environment: Mapping[str, str]) -> None:
     command = [*PITLAMP, "edge", "check", str(edge_file)]
     if subprocess.run(command, env=environment, stdout=subprocess.DEVNULL, check=False).returncode:
         raise typer.Exit(1)
-
-
-def _portal_settings(settings: Settings, host: str) -> dict[str, str]:
-    given = {"PITLAMP_DATA_DIR": str(settings.data_dir), "PITLAMP_ONSITE": "true"}
-    if settings.tls_cert or is_loopback(host):
-        return given
-    names = own_names(settings)
-    authority = Authority(settings.data_dir, only_for=names)
-    if missing := names - (authority.only_for or names):
-        log.warning(
-            "the portal's certificate cannot cover %s; to add that, remove %s and install the "
-            "new authority on the tablets",
-            ", ".join(sorted(missing)),
-            settings.data_dir / "tls",
-        )
-    # All of the authority's names, as an address may not be up yet so soon after a boot.
-    return given | {"PITLAMP_TLS_CERT": str(authority.issue(authority.only_for or names))}
 
 
 @contextmanager

@@ -36,7 +36,7 @@ def vpn(data_dir: DataDir = None) -> None:
     with (
         sole_keeper(own.interface),
         database_url(settings) as url,
-        closing(Keeper(own, lambda: private_authority(settings))) as keeper,
+        closing(Keeper(own, lambda db: private_authority(db, settings))) as keeper,
     ):
         keeper.raise_interface()
         with connect(url) as db:

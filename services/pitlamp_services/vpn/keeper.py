@@ -19,7 +19,9 @@ log = logging.getLogger(__name__)
 
 
 class Keeper:
-    def __init__(self, settings: VpnSettings, authority: Callable[[], str | None]) -> None:
+    def __init__(
+        self, settings: VpnSettings, authority: Callable[[Connection], str | None]
+    ) -> None:
         self._settings = settings
         self._authority = authority
         self._trusted: str | None = None
@@ -60,7 +62,7 @@ class Keeper:
             self._configure(centre, wanted)
         if held != wanted:
             log.info("VPN: %d peers", len(wanted))
-        self._listen(centre)
+        self._listen(db, centre)
 
     def close(self) -> None:
         if self._listener:
@@ -72,9 +74,9 @@ class Keeper:
         self._interface.configure(centre.private_key, peers, port=self._settings.port)
         self._is_configured = True
 
-    def _listen(self, centre: Identity) -> None:
+    def _listen(self, db: Connection, centre: Identity) -> None:
         # The API may make its authority after this process has started.
-        if (authority := self._authority()) and authority != self._trusted:
+        if (authority := self._authority(db)) and authority != self._trusted:
             self._trust.load_verify_locations(cadata=authority)
             self._trusted = authority
         if self._listener:

@@ -36,6 +36,7 @@ from pitlamp_services.portal import routes as portal
 from pitlamp_services.portal.live import LivePages
 from pitlamp_services.reports import page_routes as report_pages
 from pitlamp_services.reports import routes as reports
+from pitlamp_services.rotation import sync_routes as rotation
 from pitlamp_services.settings import Settings
 from pitlamp_services.support import page_routes as support_pages
 from pitlamp_services.support import routes as support
@@ -77,6 +78,7 @@ _CAPABILITIES = (
     orders,
     sync_routes,
     vpn,
+    rotation,
     portal,
     alarm_pages,
     engineer_pages,

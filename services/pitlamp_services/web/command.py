@@ -2,9 +2,8 @@
 
 import logging
 import socket
-import ssl
+from contextlib import nullcontext
 from functools import partial
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -19,10 +18,10 @@ from pitlamp.sync import KEEP_ALIVE_SECONDS
 from pitlamp_services.database import connection_pool, database_url
 from pitlamp_services.ingest.broker import Waker, broker_url
 from pitlamp_services.monitoring.readiness import database_trouble
-from pitlamp_services.settings import DataDir, Settings, load_settings
+from pitlamp_services.settings import DataDir, load_settings
 from pitlamp_services.web.app import create_app, equip
-from pitlamp_services.web.certificates import Authority, own_names
 from pitlamp_services.web.listening import DEFAULT_PORT, LOOPBACK, address_of, listen
+from pitlamp_services.web.server_tls import kept_fresh
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +45,7 @@ def serve(
     log_to_stderr()
     if behind_proxy and not settings.trusted_proxies:
         raise PitlampError("--behind-proxy needs the proxy's address in PITLAMP_TRUSTED_PROXIES")
-    certificate = None if behind_proxy else _certificate(settings, host)
+    uses_tls = not behind_proxy and (settings.tls_cert or not is_loopback(host))
     listener = socket.socket(fileno=inherited_socket) if inherited_socket else listen(host, port)
 
     pulse = Pulse("the server", _PATIENCE_SECONDS)
@@ -58,11 +57,11 @@ def serve(
         database_url(settings) as database,
         broker_url(settings) as broker,
         connection_pool(database, size=10) as pool,
+        kept_fresh(settings, pool) if uses_tls else nullcontext() as tls,
     ):
         config = uvicorn.Config(
             equip(create_app(settings.trusted_proxies), settings, pool, Waker(broker)),
-            ssl_certfile=certificate,
-            ssl_keyfile=settings.tls_key if certificate and settings.tls_cert else None,
+            ssl_context_factory=(lambda *_: tls) if tls else None,
             log_config=None,
             access_log=False,
             proxy_headers=False,  # the app does this, for the configured proxies only
@@ -72,25 +71,8 @@ def serve(
             timeout_notify=1,
             timeout_graceful_shutdown=3,
         )
-        log.info("serving on %s", address_of(listener, "https" if certificate else "http"))
+        log.info("serving on %s", address_of(listener, "https" if tls else "http"))
         stop_requests()  # uvicorn raises its signal again on the way out, which must not kill us
         pulse.beat()
         with showing_vitals(settings.status_address, pulse, partial(database_trouble, pool)):
             uvicorn.Server(config).run(sockets=[listener])
-
-
-def _certificate(settings: Settings, host: str) -> Path | None:
-    if settings.tls_cert:
-        try:
-            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(
-                settings.tls_cert, settings.tls_key, ""
-            )
-        except OSError as error:
-            raise PitlampError(
-                f"PITLAMP_TLS_CERT and PITLAMP_TLS_KEY must be a matching PEM pair: {error}"
-            ) from None
-        return settings.tls_cert
-    if is_loopback(host):
-        return None
-    log.info("using this server's own certificate authority: see `pitlamp admin ca`")
-    return Authority(settings.data_dir).issue(own_names(settings))

@@ -50,6 +50,8 @@ OPEN = {
 FOR_EDGES = {
     "POST /sync/v1/batches",
     "POST /sync/v1/current",
+    "POST /sync/v1/key",
+    "POST /sync/v1/trust",
     "POST /sync/v1/orders",
     "POST /sync/v1/vpn",
     "POST /sync/v1/monitor",
