@@ -2,6 +2,7 @@
 
 from typing import TypeVar
 
+from pitlamp.documents import SectionT, parse_document
 from pitlamp.errors import PitlampError
 
 _T = TypeVar("_T")
@@ -23,3 +24,10 @@ def found(thing: _T | None, kind: str) -> _T:
 
 def invalid(cause: str) -> RefusalError:
     return RefusalError(422, "invalid_request", cause)
+
+
+def document_in(body: bytes, model: type[SectionT], name: str) -> SectionT:
+    try:
+        return parse_document(body, model, name)
+    except PitlampError as error:
+        raise invalid(str(error)) from None

@@ -6,8 +6,6 @@ from fastapi import APIRouter, Body, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel
 
-from pitlamp.documents import parse_document
-from pitlamp.errors import PitlampError
 from pitlamp.maps.options import MapOptions
 from pitlamp.orders import Configuration, Task
 from pitlamp.profiles.assets import SiteConfig
@@ -20,7 +18,7 @@ from pitlamp_services.database import RowId
 from pitlamp_services.fleet import registry
 from pitlamp_services.historian import readings
 from pitlamp_services.portal.rendering import page
-from pitlamp_services.refusals import found, invalid
+from pitlamp_services.refusals import document_in, found
 from pitlamp_services.web.dependencies import FILE_BODY, Id, RawBody, SignedIn
 
 router = APIRouter(tags=["commissioning"])
@@ -80,10 +78,7 @@ def push_configuration(
     note: Annotated[str, Query(max_length=500, pattern=r"^[^\x00]*$")] = "",
 ) -> Pushed:
     """The body is YAML. Profiles are shipped ones, or stand in it under `profiles`."""
-    try:
-        config = parse_document(text, SiteConfig, "the configuration")
-    except PitlampError as error:
-        raise invalid(str(error)) from None
+    config = document_in(text, SiteConfig, "the configuration")
     with visit.database() as db:
         return configurations.push(db, edge_id, config, note)
 

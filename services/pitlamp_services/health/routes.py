@@ -6,8 +6,6 @@ from fastapi import APIRouter, Query
 from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel
 
-from pitlamp.documents import parse_document
-from pitlamp.errors import PitlampError
 from pitlamp.health.state import Light
 from pitlamp_services.access.policy import EVERY_ROLE, STAFF, Feature, Scope, allow
 from pitlamp_services.commissioning.configurations import Pushed
@@ -15,7 +13,7 @@ from pitlamp_services.health import asset_rules, backtest, lives, standing, time
 from pitlamp_services.health.lives import Life, PartReplacement
 from pitlamp_services.health.standing import AssetLight, SiteLight
 from pitlamp_services.health.timelines import Period, Reliability, Spell
-from pitlamp_services.refusals import invalid
+from pitlamp_services.refusals import document_in
 from pitlamp_services.web.dependencies import FILE_BODY, Id, RawBody, SignedIn
 
 router = APIRouter(prefix="/api/v1", tags=["health"])
@@ -85,7 +83,9 @@ def backtest_rules(
 ) -> list[backtest.WouldHaveRaised]:
     """The body is YAML, with `version` and `rules`."""
     with visit.database() as db:
-        return backtest.backtest(db, asset_id, _draft_in(text), period)
+        return backtest.backtest(
+            db, asset_id, document_in(text, backtest.Draft, "the draft"), period
+        )
 
 
 @router.get("/assets/{asset_id}/rules", response_class=PlainTextResponse)
@@ -101,11 +101,4 @@ def read_rules(visit: SignedIn, asset_id: Id) -> str:
 def save_rules(visit: SignedIn, asset_id: Id, text: RawBody) -> Pushed:
     """The same YAML. It makes a new version of the edge's configuration."""
     with visit.database() as db:
-        return asset_rules.save(db, asset_id, _draft_in(text))
-
-
-def _draft_in(text: bytes) -> backtest.Draft:
-    try:
-        return parse_document(text, backtest.Draft, "the draft")
-    except PitlampError as error:
-        raise invalid(str(error)) from None
+        return asset_rules.save(db, asset_id, document_in(text, backtest.Draft, "the draft"))

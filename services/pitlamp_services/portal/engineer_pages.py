@@ -1,6 +1,6 @@
 """Setting a site up, editing rules, and warranty evidence."""
 
-from datetime import datetime, time, timedelta
+from datetime import datetime, timedelta
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
@@ -19,6 +19,7 @@ from pitlamp_services.health import asset_rules
 from pitlamp_services.portal.places import asset_place, site_place
 from pitlamp_services.portal.rendering import page
 from pitlamp_services.refusals import invalid
+from pitlamp_services.reports.days import start_of
 from pitlamp_services.tiers.subscriptions import Day
 from pitlamp_services.web.dependencies import Id, SignedIn
 from pitlamp_services.web.downloads import download_slot
@@ -80,9 +81,7 @@ def evidence_page(
         first = first or last - timedelta(6)
         if first > last:
             raise invalid("the period ends before it starts")
-        start, end = (
-            datetime.combine(day, time(), place.zone) for day in (first, last + timedelta(1))
-        )
+        start, end = (start_of(day, place.zone) for day in (first, last + timedelta(1)))
         try:
             report = reports.report_on(db, asset_id, Period(start=start, end=end))
         except (TooManyFindingsError, ValueError) as error:
