@@ -2,14 +2,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+TOOLS ?= build/tools
 
-.PHONY: demo test firmware bench screenshot lint install lock
+.PHONY: demo test test-containers lint-infra firmware bench screenshot lint install lock
 
 demo: $(INSTALLED)
 	@exec $(BIN)/pitlamp demo $(ARGS)
 
 test: $(INSTALLED)
 	$(BIN)/pytest $(ARGS)
+
+test-containers: $(INSTALLED) $(TOOLS)/.installed
+	PATH="$(abspath $(TOOLS))/bin:$$PATH" $(BIN)/pytest --timeout=1800 tests/deploy/slow_*.py $(ARGS)
 
 firmware:
 	$(MAKE) -C firmware
@@ -20,11 +24,21 @@ bench: $(INSTALLED)
 screenshot: $(INSTALLED)
 	$(BIN)/python -m tests.screenshot
 
-lint: $(INSTALLED)
+lint: $(INSTALLED) lint-infra
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lint-infra: $(TOOLS)/.installed
+	$(TOOLS)/bin/hadolint --config infra/hadolint.yaml infra/*.Dockerfile
+	$(TOOLS)/bin/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
+	$(TOOLS)/bin/shellcheck infra/setup infra/with-net-admin
+
+$(TOOLS)/.installed: infra/tools.txt | $(INSTALLED)
+	$(PYTHON) -m venv --without-pip $(TOOLS)
+	$(BIN)/python -m pip --python $(TOOLS)/bin/python install --quiet --no-compile -r $<
+	@touch $@
 
 install: $(INSTALLED)
 

@@ -100,7 +100,7 @@ services:
     <<: *centre
     build: *build
     command: [admin, migrate]
-    restart: "no"
+    restart: on-failure
     healthcheck: {disable: true}
     depends_on:
       database: {condition: service_healthy}
@@ -208,8 +208,12 @@ services:
     <<: [*field, *pitlamp]
     profiles: [onsite]
     build: *build
-    command: [onsite, /etc/pitlamp/edge.yaml]
+    command: [onsite, /etc/pitlamp/edge.yaml, --host, 0.0.0.0]
     env_file: [.env]
+    environment:
+      PITLAMP_DATA_DIR: /var/lib/pitlamp/portal
+      PITLAMP_STATUS_ADDRESS: ""
+    shm_size: 128m
     mem_limit: 1g
 
   demo:

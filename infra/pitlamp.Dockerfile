@@ -21,7 +21,7 @@ COPY requirements.lock ./
 # The lock also has the tests' tools, so it says which versions, and pyproject.toml which packages.
 ENV PIP_CONSTRAINT=/source/requirements.lock PATH=/opt/builder/bin:$PATH
 RUN python3 -m venv /opt/builder \
-    && pip install --no-cache-dir hatchling \
+    && pip install --no-cache-dir --constraint requirements.lock hatchling \
     && python3 -m venv --without-pip /opt/pitlamp
 
 # Dependencies come first, from an empty package, so that a change of source fetches nothing.
@@ -52,5 +52,5 @@ ENV PATH=/opt/pitlamp/bin:$PATH \
 USER 8420:8420
 WORKDIR /var/lib/pitlamp
 HEALTHCHECK --interval=15s --timeout=10s --start-period=60s \
-    CMD ["sh", "-c", "pitlamp probe http://127.0.0.1:${PITLAMP_STATUS_ADDRESS##*:}/readyz"]
+    CMD ["pitlamp", "probe", "http://127.0.0.1:9420/readyz"]
 ENTRYPOINT ["tini", "--", "pitlamp"]

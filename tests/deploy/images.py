@@ -2,13 +2,18 @@
 
 import ssl
 import tempfile
+from functools import cache
 from pathlib import Path
 
-from tests.deploy.podman import CACHE, run
+import yaml
+
+from tests.deploy.podman import CACHE, Podman, run
+from tests.support.needs import ROOT
 
 BASE = "localhost/stand-in-debian"
 DATABASE = "localhost/stand-in-database"
 BROKER = "localhost/stand-in-broker"
+PC = "localhost/stand-in-pc"
 _STAND_INS = Path(__file__).with_name("stand_ins")
 _LEFT_OUT = ("dev/*", "usr/share/doc", "usr/share/locale", "usr/share/man", "*.deb", "*_Packages")
 
@@ -45,3 +50,21 @@ def build(podman, image, dockerfile, context, *options):
         *(f"--volume={trusted}:/run/trusted.pem:ro", f"--build-arg=BASE_IMAGE={BASE}"),
         *(f"--file={dockerfile}", *options, context),
     )
+
+
+def build_ours(podman):
+    """Each with the Dockerfile and arguments that the compose file gives it."""
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    recipes = {each["image"]: each["build"] for each in services.values() if "build" in each}
+    for image, recipe in recipes.items():
+        arguments = [f"--build-arg={k}={v}" for k, v in recipe["args"].items() if k != "BASE_IMAGE"]
+        build(podman, image, ROOT / recipe["dockerfile"], ROOT / recipe["context"], *arguments)
+
+
+@cache
+def build_all():
+    """The first time takes some minutes. Layers are kept, so later only what has changed."""
+    podman = Podman()
+    build_stand_ins(podman)
+    build_ours(podman)
+    build(podman, PC, _STAND_INS / "pc.Dockerfile", _STAND_INS)
