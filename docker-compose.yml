@@ -212,7 +212,14 @@ services:
     env_file: [.env]
     environment:
       PITLAMP_DATA_DIR: /var/lib/pitlamp/portal
-      PITLAMP_STATUS_ADDRESS: ""
+      PITLAMP_STATUS_ADDRESS: 127.0.0.1:9421
+    healthcheck:
+      # The edge, and then the portal.
+      test:
+        - CMD-SHELL
+        - pitlamp probe http://127.0.0.1:9420/readyz && pitlamp probe http://127.0.0.1:9421/readyz
+      interval: 15s
+      start_period: 2m
     shm_size: 128m
     mem_limit: 1g
 

@@ -7,6 +7,8 @@ import subprocess
 from contextlib import contextmanager
 from pathlib import Path
 
+from tests.support.waiting import eventually
+
 CACHE = Path(os.environ.get("PITLAMP_TEST_CONTAINER_CACHE", "/var/tmp/pitlamp-containers"))
 
 _ENGINE = f"""
@@ -73,7 +75,8 @@ def isolated_podman():
         try:
             yield podman
         finally:
-            podman("rm", "--all", "--force", "--depend", "--time=0", check=False)
+            # A container that others depend on can go only in a later round.
+            eventually(lambda: not podman("rm", "-af", "--time=0", check=False).returncode)
             podman("volume", "prune", "--force")
             podman("network", "prune", "--force")
     finally:
