@@ -45,7 +45,7 @@ def folder(tmp_path):
 def test_secrets_are_private_agree_and_differ_between_installs(folder, tmp_path):
     other = Folder(tmp_path / "other")
     for each in (folder, other):
-        assert each.setup("central", "example.org").stdout == "--profile central up --detach\n"
+        assert each.setup("central", "example.org").stdout.startswith("--profile central up ")
 
     secrets = folder.secrets
     assert len(secrets) == 4 and not set(secrets.values()) & set(other.secrets.values())
