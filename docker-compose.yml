@@ -99,20 +99,21 @@ services:
   migrate:
     <<: *centre
     build: *build
-    command: [admin, migrate]
+    entrypoint: [tini, --]
+    command:
+      - sh
+      - -c
+      - pitlamp admin migrate && pitlamp admin certificate /var/lib/pitlamp-certificate
+    environment:
+      <<: *centre-environment
+      PITLAMP_PUBLIC_CA_FILE: "" # it is made here
     restart: on-failure
-    healthcheck: {disable: true}
-    depends_on:
-      database: {condition: service_healthy}
-
-  certificate:
-    <<: *centre
-    command: [admin, certificate, /var/lib/pitlamp-certificate]
-    restart: "no"
     healthcheck: {disable: true}
     volumes:
       - centre:/var/lib/pitlamp
       - certificate:/var/lib/pitlamp-certificate
+    depends_on:
+      database: {condition: service_healthy}
 
   api:
     <<: *centre
@@ -123,12 +124,14 @@ services:
       # The engine's gateway stands for some clients, and its MAC is not theirs.
       PITLAMP_NAT_ADDRESSES: ${NETWORK:-172.30.84}.0/24
     deploy:
+      mode: replicated
       replicas: ${APIS:-2}
 
   worker:
     <<: *centre
     command: [worker, --no-chores]
     deploy:
+      mode: replicated
       replicas: ${WORKERS:-2}
 
   scheduler:
@@ -156,7 +159,7 @@ services:
       front:
         ipv4_address: ${NETWORK:-172.30.84}.250
     depends_on:
-      certificate: {condition: service_completed_successfully}
+      migrate: {condition: service_completed_successfully}
 
   vpn:
     <<: [*wireguard, *centre]
@@ -169,8 +172,6 @@ services:
       front:
         ipv4_address: ${NETWORK:-172.30.84}.251
       back: {}
-    depends_on:
-      certificate: {condition: service_completed_successfully}
     healthcheck:
       test: [CMD, with-net-admin, wg, show, pitlamp-vpn, listen-port]
       interval: 15s

@@ -122,6 +122,17 @@ def test_the_edge_image_has_no_web_stack_and_no_installer(podman):
     assert not {"fastapi", "celery", "psycopg", "pip", "pytest"} & set(found)
 
 
+@pytest.mark.parametrize("tls", ["own", "files", "acme"])
+def test_only_acme_has_the_proxy_ask_for_a_certificate(podman, tls):
+    adapted = podman(
+        *("run", "--rm", "--network=none", "--entrypoint=caddy"),
+        *("--env=PITLAMP_HOST=pitlamp.example.com", f"--env=PITLAMP_TLS={tls}"),
+        *("localhost/pitlamp-proxy", "adapt", "--config=/etc/caddy/Caddyfile"),
+    ).stdout
+    assert ('"host":["pitlamp.example.com"]' in adapted) == (tls == "acme")
+    assert ('"load_files"' in adapted) == (tls != "acme")
+
+
 @pytest.mark.parametrize("options", [[], ["--no-vpn"]], ids=["vpn", "https"])
 def test_one_command_adds_a_site_and_its_values_arrive(centre, site, podman, options):
     code = add_edge(centre, site.name, "--join-code")

@@ -16,6 +16,7 @@ class Stack:
         self.podman, self.folder, self.name = podman, folder, folder.name
         shutil.copytree(ROOT / "infra", folder / "infra")
         shutil.copy(ROOT / "docker-compose.yml", folder)
+        shutil.copy(ROOT / "infra/podman.override.yml", folder / "docker-compose.override.yml")
         (folder / ".env").write_text(
             f"DATABASE_IMAGE={images.DATABASE}\nBROKER_IMAGE={images.BROKER}\n"
         )
