@@ -6,6 +6,8 @@ RUN apt-get update \
         ca-certificates iproute2 nftables postgresql python3 redis-server systemd \
         wireguard-go wireguard-tools \
     && rm -rf /var/lib/apt/lists/*
+# Debian's unit for Redis wants a user namespace, which it cannot set up inside a container.
+RUN sed -i /^PrivateUsers=/d /lib/systemd/system/redis-server.service
 COPY --from=localhost/pitlamp /opt/pitlamp /opt/pitlamp
 STOPSIGNAL SIGRTMIN+3
 ENTRYPOINT ["/lib/systemd/systemd"]
