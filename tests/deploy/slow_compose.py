@@ -201,7 +201,8 @@ def test_requests_are_shared_and_survive_the_loss_of_an_api(centre, https, podma
         assert 'route="/api"' in metrics
 
     podman("stop", centre.container("api", 2))
-    assert [https.get("/readyz").status_code for _ in range(10)] == [200] * 10
+    statuses = [https.get("/readyz").status_code for _ in range(10)]
+    assert statuses == [200] * 10, podman("logs", "--tail=9", centre.container("proxy")).stderr
 
 
 def test_setting_up_again_keeps_the_data_and_scales_workers(centre, https):
