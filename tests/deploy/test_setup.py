@@ -101,7 +101,8 @@ def test_a_mistake_is_named_and_starts_nothing(folder, arguments, cause):
     assert not done.stdout and not (folder.path / ".env").exists()
 
 
-def test_the_proxy_gets_a_certificate_and_not_the_authoritys_key(tmp_path, monkeypatch):
+def test_a_proxy_gets_a_certificate_not_the_authoritys_key(tmp_path, monkeypatch, database_url):
+    monkeypatch.setenv("PITLAMP_DATABASE_URL", database_url)
     data, proxy = tmp_path / "data", tmp_path / "proxy"
     with pytest.raises(PitlampError, match="PITLAMP_PUBLIC_URL"):
         issue_for_proxy(proxy, data)
