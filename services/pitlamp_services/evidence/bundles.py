@@ -38,10 +38,10 @@ def export(
     asset = reports.placed_asset(db, asset_id)
     delivery = raw_frames.delivery_for(db, asset_id, period, job_id) if job_id else None
     profile = profile_of(db, asset_id) or Profile(version=1, points=[])
-    basis = reports.basis_of(db, asset_id, period, profile)
     record = _edge_record(db, asset.edge_id, period, delivery)
 
-    with ZipFile(file, "w") as container:
+    with db.transaction(), ZipFile(file, "w") as container:
+        basis = reports.basis_of(db, asset_id, period, profile)
         packer = _Packer(container)
         if job_id and delivery:
             for segment, content in raw_frames.segments_of(db, job_id, delivery):

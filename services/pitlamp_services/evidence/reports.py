@@ -11,6 +11,7 @@ from pitlamp.profiles.profile import Profile
 from pitlamp.times import from_datetime
 from pitlamp_services.database import Connection
 from pitlamp_services.health.profiles import profile_of
+from pitlamp_services.historian import horizons
 from pitlamp_services.refusals import found
 
 _ROWS_AT_A_TIME = 5000
@@ -54,9 +55,10 @@ _SAMPLES = f"""
 
 
 def report_on(db: Connection, asset_id: int, period: Period) -> Report:
-    basis = basis_of(db, asset_id, period, profile_of(db, asset_id))
-    with closing(rows_for(db, asset_id, basis)) as rows:
-        return examine(basis, rows)
+    with db.transaction():
+        basis = basis_of(db, asset_id, period, profile_of(db, asset_id))
+        with closing(rows_for(db, asset_id, basis)) as rows:
+            return examine(basis, rows)
 
 
 def placed_asset(db: Connection, asset_id: int) -> Any:
@@ -65,7 +67,7 @@ def placed_asset(db: Connection, asset_id: int) -> Any:
 
 
 def basis_of(db: Connection, asset_id: int, period: Period, profile: Profile | None) -> Basis:
-    """Call it before `rows_for`: the samples then reach at least as far as it says."""
+    """Call it before `rows_for`, in one transaction: the samples then reach as far as it says."""
     asset = placed_asset(db, asset_id)
     query = (
         "SELECT name, about FROM points JOIN latest_samples ON point_id = id"
@@ -84,6 +86,7 @@ def basis_of(db: Connection, asset_id: int, period: Period, profile: Profile | N
         agent_started=asset.started_at,
         clock_error=asset.clock_error,
         batches_set_aside=asset.set_aside,
+        samples_kept_from=horizons.hold(db, asset_id),
         envelope=profile.envelope if profile else [],
         settings=[name for name, about in abouts.items() if about.get("is_writable")],
     )
@@ -95,12 +98,14 @@ def basis_of(db: Connection, asset_id: int, period: Period, profile: Profile | N
 
 def rows_for(db: Connection, asset_id: int, basis: Basis) -> Generator[Row, None, None]:
     """In time order, without holding the whole of it in memory."""
+    if basis.samples_kept_from and basis.samples_kept_from >= basis.end:
+        return
     ids = dict(db.execute("SELECT name, id FROM points WHERE asset_id = %s", [asset_id]).fetchall())
     names = {ids[name]: name for name in bears_on(basis, ids)}
     values = {
         "points": list(names),
         "settings": [ids[name] for name in basis.settings if name in ids],
-        "start": basis.start,
+        "start": max(basis.start, basis.samples_kept_from or basis.start),
         "end": basis.end,
     }
     with db.transaction(), db.cursor("evidence", binary=True) as cursor:

@@ -12,10 +12,11 @@ from pitlamp.health.state import EdgeState
 from pitlamp.health.watching import Rulebook
 from pitlamp.model import Quality, Sample
 from pitlamp.profiles.profile import MOST_RULES
-from pitlamp.times import from_datetime, to_datetime
+from pitlamp.times import from_datetime, to_datetime, to_iso
 from pitlamp_services.database import Connection, one_row
 from pitlamp_services.health import stored_samples
 from pitlamp_services.health.timelines import Period
+from pitlamp_services.historian import horizons
 from pitlamp_services.refusals import invalid
 
 
@@ -47,6 +48,8 @@ def backtest(db: Connection, asset_id: int, draft: Draft, period: Period) -> lis
         raise invalid(f"{asset.name} has no point {name!r}")
 
     start, end = map(from_datetime, period.bounds())
+    if (horizon := horizons.hold(db, asset_id)) and start < from_datetime(horizon):
+        raise invalid(f"samples before {to_iso(horizon)} are past retention; start there or later")
     end = min(end, from_datetime(asset.current_at)) if asset.current_at else end
     inputs = [point for name, point in own.items() if name in rulebook.inputs]
     at_start = ((point, stored_samples.value_at(db, point.id, start)) for point in inputs)

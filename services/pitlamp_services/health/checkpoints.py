@@ -65,6 +65,14 @@ def peek(db: Connection, edge_id: int) -> EdgeState:
     return _unpacked(one_row(db, query, [edge_id]).state)
 
 
+def settled_until(db: Connection, edge_id: int, asset: str) -> Microseconds:
+    """Judging again never reads this asset's samples from before then."""
+    query = "SELECT state FROM health_checkpoints WHERE edge_id = %s ORDER BY time LIMIT 1"
+    oldest = db.execute(query, [edge_id], binary=True).fetchone()
+    known = _unpacked(oldest.state).assets.get(asset) if oldest else None
+    return known.acted_at if known else -1
+
+
 def save(db: Connection, edge_id: int, state: EdgeState) -> None:
     """The caller must leave the state alone once its transaction has ended."""
     packed = _packed(state)

@@ -3,25 +3,20 @@
 import logging
 
 import psycopg
-from pydantic import TypeAdapter
 
 from pitlamp.errors import PitlampError
 from pitlamp.health.durations import DAY, HOUR, MINUTE
 from pitlamp.health.ratings import Part
 from pitlamp.health.rules import Wording
-from pitlamp.health.traces import Stretch, Trace
-from pitlamp.health.use import Tally, count_on
+from pitlamp.health.use import Tally
 from pitlamp.life import wear
-from pitlamp.model import ONLINE
-from pitlamp.times import Microseconds, from_datetime, to_datetime
+from pitlamp.times import to_datetime
 from pitlamp_services.database import Connection
-from pitlamp_services.health import centre_alarms, checkpoints, profiles, stored_samples
+from pitlamp_services.health import centre_alarms, checkpoints, stored_samples, tallies
 from pitlamp_services.health.lives import Life
-from pitlamp_services.health.stored_samples import StoredPoint
 
 log = logging.getLogger(__name__)
 
-_TALLY = TypeAdapter(Tally)
 _SETTLED = MINUTE
 _ORDERING_MARGIN_DAYS = 7
 
@@ -63,13 +58,10 @@ def _count_edge(db: Connection, edge_id: int) -> bool:
     """False if history has changed meanwhile. Counting can take long, so it holds up no batch."""
     before, counted = checkpoints.peek(db, edge_id), {}
     points = stored_samples.points_of_edge(db, edge_id)
-    for asset in db.execute("SELECT id, name FROM assets WHERE edge_id = %s", [edge_id]).fetchall():
-        profile = profiles.profile_of(db, asset.id)
-        own = {point.name: point for point in points if point.asset == asset.name}
-        parts = profile.parts if profile else []
-        counted[asset.id] = [
-            _count(db, asset.id, part, own, before.until - _SETTLED) for part in parts
-        ]
+    for asset in db.execute("SELECT id FROM assets WHERE edge_id = %s", [edge_id]).fetchall():
+        counter = tallies.Counter(db, asset.id, points)
+        parts = [(part, counter.count(part, before.until - _SETTLED)) for part in counter.parts]
+        counted[asset.id] = [(tally, _life(part, tally)) for part, tally in parts]
 
     now = checkpoints.lock(db, edge_id).state
     if now.rewinds != before.rewinds:
@@ -80,61 +72,17 @@ def _count_edge(db: Connection, edge_id: int) -> bool:
     return now.until < before.until + HOUR
 
 
-def _count(
-    db: Connection, asset_id: int, part: Part, own: dict[str, StoredPoint], until: Microseconds
-) -> tuple[Tally, Life]:
-    inputs = [own[name] for name in (*part.points, ONLINE) if name in own]
-    tally = _stored_tally(db, asset_id, part) or _new_tally(db, asset_id, part, inputs)
-    for all_series, reach in stored_samples.chunks(db, dict.fromkeys(inputs, tally.until), until):
-        if tally.until < 0:
-            tally.until = min((series.steps[0] for series in all_series), default=reach) - 1
-        traces = {series.point: Trace.of(series) for series in all_series}
-        count_on(tally, part, Stretch(tally.values, traces), max(reach, tally.until))
-    return tally, _life(part, tally)
-
-
 def _keep(db: Connection, asset_id: int, results: list[tuple[Tally, Life]]) -> None:
     db.execute("DELETE FROM part_lives WHERE asset_id = %s", [asset_id])
     for tally, life in results:
         row = [
             asset_id,
             life.part,
-            _TALLY.dump_json(tally).decode(),
+            tallies.as_json(tally),
             life.as_of,
             life.model_dump_json(),
         ]
         db.execute("INSERT INTO part_lives VALUES (%s, %s, %s, %s, %s)", row)
-
-
-def _definition(part: Part) -> str:
-    return part.model_dump_json(
-        exclude={"order_code", "lead_time", "rated", "limit"}, exclude_none=True
-    )
-
-
-def _stored_tally(db: Connection, asset_id: int, part: Part) -> Tally | None:
-    query = (
-        "SELECT tally FROM part_lives WHERE asset_id = %s AND part = %s AND tally ->> 'part' = %s"
-    )
-    row = db.execute(query, [asset_id, part.name, _definition(part)]).fetchone()
-    return _TALLY.validate_python(row.tally) if row else None
-
-
-def _new_tally(db: Connection, asset_id: int, part: Part, inputs: list[StoredPoint]) -> Tally:
-    fitted = db.execute(
-        "SELECT replaced_at, already_used FROM part_replacements WHERE asset_id = %s AND part = %s"
-        " ORDER BY replaced_at DESC LIMIT 1",
-        [asset_id, part.name],
-    ).fetchone()
-    if fitted is None:
-        return Tally(1, _definition(part), -1)
-    start = from_datetime(fitted.replaced_at)
-    values = {point.name: stored_samples.value_at(db, point.id, start) for point in inputs}
-    # A counter's reading then is where the new part starts, even if the machine was switched off.
-    tally = Tally(1, _definition(part), start)
-    count_on(tally, part, Stretch(values | {ONLINE: 1}, {}), start)
-    tally.used, tally.values = fitted.already_used, values
-    return tally
 
 
 def _life(part: Part, tally: Tally) -> Life:
@@ -161,6 +109,7 @@ def _life(part: Part, tally: Tally) -> Life:
         high_days=days[2],
         is_due=soonest is not None and soonest <= part.lead_time / DAY + _ORDERING_MARGIN_DAYS,
         as_of=to_datetime(tally.until),
+        approximate_before=to_datetime(since) if (since := tally.approximate_before) else None,
     )
 
 

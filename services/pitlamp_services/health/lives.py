@@ -6,9 +6,10 @@ from typing import Annotated
 from pydantic import AwareDatetime, BaseModel, Field
 
 from pitlamp.model import Name
-from pitlamp.times import from_datetime
+from pitlamp.times import from_datetime, to_iso
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection, one_row
+from pitlamp_services.historian import horizons
 from pitlamp_services.refusals import invalid
 
 
@@ -24,6 +25,9 @@ class Life(BaseModel):
     high_days: float | None
     is_due: bool = Field(description="It should be ordered now.")
     as_of: datetime
+    approximate_before: datetime | None = Field(
+        None, description="Use before this is past retention, and was counted otherwise or not."
+    )
 
 
 class PartReplacement(BaseModel):
@@ -51,6 +55,11 @@ def record_replacement(db: Connection, asset_id: int, replacement: PartReplaceme
     replaced_at = replacement.replaced_at or asset.now
     if not 0 < from_datetime(replaced_at) <= from_datetime(asset.now):
         raise invalid("a replacement is recorded once it has been made")
+    if (horizon := horizons.hold(db, asset_id)) and replaced_at < horizon:
+        raise invalid(
+            f"use before {to_iso(horizon)} is past retention, and cannot be counted again; "
+            "give that time, with what was already used by then"
+        )
 
     # First, as it waits for any round that is under way.
     db.execute("UPDATE life_rounds SET due_at = now() WHERE edge_id = %s", [asset.edge_id])

@@ -65,8 +65,8 @@ def chunks(
         rows = db.execute(
             "SELECT id, array_agg((extract(epoch FROM time) * 1000000)::bigint"
             " ORDER BY time) AS times,"
-            " array_agg(value ORDER BY time) AS numbers, array_agg(quality ORDER BY time)"
-            " AS qualities"
+            " array_agg(value::float8 ORDER BY time) AS numbers,"
+            " array_agg(quality ORDER BY time) AS qualities"
             f" {wanted.format('')} GROUP BY id",
             rest | {"end": to_datetime(start)},
             binary=True,

@@ -19,6 +19,7 @@ from pitlamp_services.database import Connection, connect, database_url, name_th
 from pitlamp_services.fleet import registry
 from pitlamp_services.fleet.registry import Edge
 from pitlamp_services.health.following import Follower
+from pitlamp_services.historian import horizons
 from pitlamp_services.historian.writing import write_samples
 from pitlamp_services.settings import DataDir, load_settings
 
@@ -96,6 +97,14 @@ def _store(db: Connection, edge: Edge, batches: Iterator[Batch]) -> int:
         for series in content.series:
             assets.add(series.asset)
             first, last = min(first, series.steps[0]), max(last, sum(series.steps))
+
+    query = "SELECT id FROM assets WHERE edge_id = %s AND name = ANY(%s)"
+    horizon = horizons.hold(db, *(row.id for row in db.execute(query, [edge.id, list(assets)])))
+    if horizon and to_datetime(first) < horizon:
+        raise PitlampError(
+            f"these assets' history before {to_iso(horizon)} is past retention and final, "
+            "so nothing was imported; import it under another --edge"
+        )
 
     # Two records of one period would interleave, and neither would be true any more.
     span = to_datetime(first), to_datetime(last)

@@ -30,6 +30,9 @@ class Asset(BaseModel):
     equipment: str = Field(description="The name of its profile.")
     state: AssetState = Field(description="`unknown` while the bus or the edge cannot be heard.")
     moved_at: datetime | None = Field(description="When the machine left for another site.")
+    samples_kept_from: datetime | None = Field(
+        None, description="Its earlier samples are past retention. Trends still show that time."
+    )
 
 
 class Reading(BaseModel):
@@ -67,10 +70,11 @@ _ASSETS = f"""
             THEN CASE online.value WHEN 1 THEN 'online' ELSE 'offline' END
             ELSE 'unknown'
         END AS state,
-        moved_at
+        moved_at, horizon AS samples_kept_from
     FROM assets
     JOIN edges ON edges.id = assets.edge_id
     LEFT JOIN asset_departures ON asset_departures.asset_id = assets.id
+    LEFT JOIN rollup_marks ON rollup_marks.asset_id = assets.id
     LEFT JOIN points ON points.asset_id = assets.id AND points.name = '{ONLINE}'
     LEFT JOIN {NEWEST_SAMPLES} AS online ON online.point_id = points.id
 """

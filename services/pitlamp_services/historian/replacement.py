@@ -6,12 +6,14 @@ before it must not run on into it, and the new values must not run on beyond it.
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pitlamp.batch import Series
-from pitlamp.model import ONLINE, Quality
+from pitlamp.errors import PitlampError
+from pitlamp.model import ONLINE, WRITE_PREFIX, Quality
+from pitlamp.times import to_iso
 from pitlamp_services.database import Connection
-from pitlamp_services.historian import writing
+from pitlamp_services.historian import horizons, timescale, writing
 from pitlamp_services.trends import marks
 
 _Period = tuple[datetime, datetime]
@@ -21,7 +23,8 @@ _LAST_BEFORE = (
 )
 
 
-class Counts(NamedTuple):
+class Replaced(NamedTuple):
+    start: datetime
     removed: int
     added: int
 
@@ -32,8 +35,9 @@ def replace_history(
     source: str,
     periods: Sequence[_Period],
     parts: Iterable[list[Series]],
-) -> Counts:
-    """Inside the caller's transaction."""
+) -> Replaced:
+    """Inside the caller's transaction. What lies behind the horizon is left as it is."""
+    timescale.allow_large_changes(db)
     db.execute("CREATE TEMPORARY TABLE fresh (LIKE samples)")
     for series in parts:
         writing.stage(db, edge_id, series, "fresh")
@@ -53,12 +57,38 @@ def replace_history(
     )
     db.execute("ANALYZE fresh, affected")
 
-    counts = [_replace(db, {"start": start, "end": end}) for start, end in _joined(db, periods)]
-    affected = db.execute("SELECT id FROM affected")
-    marks.move_back(db, [edge_id], {point.id: periods[0][0] for point in affected})
+    affected = db.execute("SELECT id, asset_id FROM affected").fetchall()
+    if horizon := horizons.hold(db, *{point.asset_id for point in affected}):
+        periods = _cut_off(db, periods, horizon)
+    point_ids = [point.id for point in affected]
+    counts = [
+        _replace(db, {"points": point_ids, "start": start, "end": end})
+        for start, end in _joined(db, periods)
+    ]
+    marks.move_back(db, [edge_id], dict.fromkeys(point_ids, periods[0][0]))
     _tidy(db, periods[-1][1])
     db.execute("DROP TABLE fresh, affected")
-    return Counts(*map(sum, zip(*counts, strict=True)))
+    return Replaced(periods[0][0], *map(sum, zip(*counts, strict=True)))
+
+
+def _cut_off(db: Connection, periods: Sequence[_Period], horizon: datetime) -> list[_Period]:
+    """What is left starts with the new values that hold by then. A write is no such value."""
+    left = [(max(start, horizon), end) for start, end in periods if end > horizon]
+    if not left:
+        raise PitlampError(f"history before {to_iso(horizon)} is past retention, and final")
+    if periods[0][0] < horizon:
+        db.execute(
+            """
+            INSERT INTO fresh (point_id, time, value, text, quality)
+            SELECT point_id, %(start)s, value, text, quality FROM affected, LATERAL (
+                SELECT * FROM fresh WHERE point_id = id AND time <= %(start)s
+                ORDER BY time DESC LIMIT 1
+            ) AS held
+            WHERE held.time < %(start)s AND NOT starts_with(name, %(writes)s)
+            """,
+            {"start": left[0][0], "writes": WRITE_PREFIX},
+        )
+    return left
 
 
 def _joined(db: Connection, periods: Sequence[_Period]) -> list[_Period]:
@@ -74,7 +104,8 @@ def _joined(db: Connection, periods: Sequence[_Period]) -> list[_Period]:
     return joined
 
 
-def _replace(db: Connection, period: dict[str, datetime]) -> Counts:
+def _replace(db: Connection, period: dict[str, Any]) -> tuple[int, int]:
+    """Gives how many samples were removed, and how many added."""
     inside = "time >= %(start)s AND time < %(end)s"
     has_fresh = f"SELECT FROM fresh WHERE point_id = affected.id AND {inside}"
 
@@ -96,8 +127,11 @@ def _replace(db: Connection, period: dict[str, datetime]) -> Counts:
         period,
     )
 
+    # With the points as a constant, only their compressed rows are unpacked.
     removed = db.execute(
-        f"DELETE FROM samples WHERE point_id IN (SELECT id FROM affected) AND {inside}", period
+        f"DELETE FROM samples WHERE point_id = ANY(%(points)s::int[]) AND {inside}",
+        period,
+        prepare=False,
     )
     added = db.execute(f"INSERT INTO samples SELECT * FROM fresh WHERE {inside}", period)
     db.execute(
@@ -122,7 +156,7 @@ def _replace(db: Connection, period: dict[str, datetime]) -> Counts:
         period,
     )
     db.execute("DROP TABLE at_end")
-    return Counts(removed.rowcount, added.rowcount)
+    return removed.rowcount, added.rowcount
 
 
 def _tidy(db: Connection, end: datetime) -> None:

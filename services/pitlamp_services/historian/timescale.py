@@ -1,35 +1,155 @@
 """The one module that knows whether TimescaleDB is there. Queries are the same either way."""
 
+import json
 import logging
+import sys
+import time
+from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
 import psycopg
+from psycopg import sql
 
 log = logging.getLogger(__name__)
 
+_Connection = psycopg.Connection[Any]
 
-def adopt_if_present(db: psycopg.Connection[Any]) -> None:
-    """Make `samples` a hypertable if the server has the extension loaded. Rows are kept."""
-    if not _is_loaded(db) or is_hypertable(db):
+_PAGES_AT_A_TIME = 5000
+_SECONDS_BETWEEN_REPORTS = 2
+# More than a chunk's indexes and a row can need, so a chunk that has been shrunk stays as it is.
+_ROOM_FOR_A_CHUNK, _ROOM_FOR_A_ROW = 256 * 1024, 1000
+
+# TimescaleDB's own policy packs 1,000 rows together, and takes no other number. Larger batches
+# share a dictionary, and leave fewer part-filled pages: the samples take a quarter less.
+_COMPRESS = """
+CREATE OR REPLACE PROCEDURE compress_samples(job_id integer, config jsonb) LANGUAGE plpgsql AS $$
+DECLARE
+    chunk regclass;
+BEGIN
+    FOR chunk IN SELECT show_chunks('samples', older_than => (config ->> 'after')::interval) LOOP
+        PERFORM set_config(name, least(max_val::int, (config ->> 'rows')::int)::text, true)
+        FROM pg_settings WHERE name = 'timescaledb.compression_batch_size_limit';
+        SET LOCAL client_min_messages = error;
+        PERFORM compress_chunk(chunk, if_not_compressed => true);
+        COMMIT;
+    END LOOP;
+END $$
+"""
+
+
+def adopt_if_present(db: _Connection) -> None:
+    """Make `samples` a hypertable with a columnstore, as far as the server can. Rows are kept."""
+    if not _is_loaded(db):
         return
     try:
-        with db.transaction():
-            db.execute("CREATE EXTENSION IF NOT EXISTS timescaledb")
-            db.execute(
-                "SELECT create_hypertable('samples', by_range('time', INTERVAL '7 days'),"
-                " create_default_indexes => false, migrate_data => true)"
-            )
+        if not is_hypertable(db):
+            with db.transaction():
+                db.execute("CREATE EXTENSION IF NOT EXISTS timescaledb")
+                _make_hypertable(db)
+        if _lacks_columnstore(db):
+            with db.transaction():
+                _add_columnstore(db)
     except psycopg.errors.InsufficientPrivilege:
         log.warning("TimescaleDB is unused: have a superuser run CREATE EXTENSION timescaledb")
+    except psycopg.errors.DiskFull:
+        log.warning("TimescaleDB is unused: the database's disk has no room to move the samples")
 
 
-def is_hypertable(db: psycopg.Connection[Any]) -> bool:
+def is_hypertable(db: _Connection) -> bool:
     is_installed = db.execute("SELECT 1 FROM pg_extension WHERE extname = 'timescaledb'").fetchone()
     query = "SELECT 1 FROM timescaledb_information.hypertables WHERE hypertable_name = 'samples'"
     return bool(is_installed and db.execute(query).fetchone())
 
 
-def _is_loaded(db: psycopg.Connection[Any]) -> bool:
+def allow_large_changes(db: _Connection) -> None:
+    """Until the transaction ends. Otherwise it may unpack only 100,000 compressed rows."""
+    db.execute("SET LOCAL timescaledb.max_tuples_decompressed_per_dml_transaction = 0")
+
+
+def shrink_chunks(db: _Connection, before: datetime) -> Iterator[None]:
+    """Rewrite, one a step, those that retention has thinned: no new rows will fill their holes."""
+    if not is_hypertable(db):
+        return
+    chunks = db.execute(
+        """
+        SELECT chunk_schema, chunk_name, total_bytes FROM timescaledb_information.chunks
+        JOIN chunks_detailed_size('samples') USING (chunk_schema, chunk_name)
+        WHERE range_end <= %s AND total_bytes > %s ORDER BY range_start
+        """,
+        [before, _ROOM_FOR_A_CHUNK],
+    ).fetchall()
+    for schema, name, size in chunks:
+        chunk, rows = sql.Identifier(schema, name), (size - _ROOM_FOR_A_CHUNK) // _ROOM_FOR_A_ROW
+        has_more = sql.SQL("SELECT 1 FROM {} OFFSET {} LIMIT 1").format(chunk, rows)
+        if not db.execute(has_more).fetchone():
+            db.execute(sql.SQL("VACUUM (FULL, SKIP_LOCKED) {}").format(chunk))
+            yield
+
+
+def _is_loaded(db: _Connection) -> bool:
     # The loader defines this setting, and any role may see it; shared_preload_libraries it may not.
     query = "SELECT 1 FROM pg_settings WHERE name = 'timescaledb.disable_load'"
     return db.execute(query).fetchone() is not None
+
+
+def _make_hypertable(db: _Connection) -> None:
+    """TimescaleDB can move the rows itself, but says nothing for however many hours that takes.
+
+    They go out and back in, so that the table stays the one that views and grants refer to.
+    """
+    db.execute("LOCK TABLE samples")
+    db.execute("CREATE TEMPORARY TABLE moving (LIKE samples) ON COMMIT DROP")
+    _copy(db, "samples", "moving", "step 1 of 2")
+    db.execute("TRUNCATE samples")
+    db.execute(
+        "SELECT create_hypertable('samples', by_range('time', INTERVAL '7 days'),"
+        " create_default_indexes => false)"
+    )
+    _copy(db, "moving", "samples", "step 2 of 2")
+
+
+def _copy(db: _Connection, source: str, target: str, step: str) -> None:
+    size = "SELECT pg_relation_size(%s) / current_setting('block_size')::int"
+    [(pages,)] = db.execute(size, [source])
+    rows, next_report = 0, 0.0
+    for first in range(0, pages, _PAGES_AT_A_TIME):
+        end = min(first + _PAGES_AT_A_TIME, pages)
+        rows += db.execute(
+            f"INSERT INTO {target} SELECT * FROM {source} WHERE ctid >= %s AND ctid < %s",
+            [f"({first},0)", f"({end},0)"],
+            prepare=False,
+        ).rowcount
+        if end == pages or time.monotonic() >= next_report:
+            _report(f"Moving to TimescaleDB, {step}: {end / pages:.0%}, {rows:,} samples")
+            next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
+
+
+def _report(progress: str) -> None:
+    """Any command may be the one that finds TimescaleDB, and only services keep a log."""
+    if log.isEnabledFor(logging.INFO):
+        log.info("%s", progress)
+    else:
+        print(progress, file=sys.stderr)
+
+
+def _lacks_columnstore(db: _Connection) -> bool:
+    """The Apache-licensed edition has none to add."""
+    query = """
+        SELECT 1 FROM timescaledb_information.hypertables WHERE hypertable_name = 'samples'
+            AND NOT compression_enabled AND current_setting('timescaledb.license') = 'timescale'
+    """
+    return db.execute(query).fetchone() is not None
+
+
+def _add_columnstore(db: _Connection) -> None:
+    db.execute(
+        "ALTER TABLE samples SET (timescaledb.enable_columnstore,"
+        " timescaledb.segmentby = 'point_id', timescaledb.orderby = 'time')"
+    )
+    db.execute(_COMPRESS)
+    db.execute(
+        "SELECT add_job('compress_samples', INTERVAL '6 hours', config => %s::jsonb,"
+        " initial_start => now() + INTERVAL '1 hour')",
+        [json.dumps({"after": "2 days", "rows": 32_000})],
+    )

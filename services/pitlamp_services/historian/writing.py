@@ -138,15 +138,22 @@ def _copy_only_new(db: Connection, rows: bytes) -> int:
     """The slow way, for samples that come again in another batch, as from a restored edge."""
     db.execute("CREATE TEMPORARY TABLE arriving (LIKE samples)")
     _copy(db, "arriving", rows)
-    added = db.execute("INSERT INTO samples SELECT * FROM arriving ON CONFLICT DO NOTHING")
+    # Read once for each point: a look-up for each row would unpack a compressed batch each time.
+    not_stored = """
+        SELECT * FROM arriving EXCEPT
+        SELECT stored.* FROM (
+            SELECT point_id AS id, min(time) AS first, max(time) AS last FROM arriving GROUP BY 1
+        ) AS span, LATERAL (
+            SELECT * FROM samples WHERE point_id = id AND time BETWEEN first AND last OFFSET 0
+        ) AS stored
+    """
+    added = db.execute(f"INSERT INTO samples {not_stored} ON CONFLICT DO NOTHING")
 
     conflict = db.execute(
-        """
-        SELECT points.name, time, samples.value AS stored, arriving.value AS arriving
-        FROM arriving JOIN samples USING (point_id, time) JOIN points ON points.id = point_id
-        WHERE (arriving.value, arriving.quality, arriving.text)
-            IS DISTINCT FROM (samples.value, samples.quality, samples.text)
-        LIMIT 1
+        f"""
+        SELECT points.name, time, value AS arriving,
+            (SELECT value FROM samples WHERE point_id = points.id AND time = other.time) AS stored
+        FROM ({not_stored} LIMIT 1) AS other JOIN points ON points.id = point_id
         """
     ).fetchone()
     db.execute("DROP TABLE arriving")

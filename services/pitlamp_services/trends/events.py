@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from pitlamp.model import Quality
 from pitlamp.times import YEAR_3000, from_datetime, to_datetime
 from pitlamp_services.database import Connection, RowId
+from pitlamp_services.historian import horizons
 from pitlamp_services.trends import points
 from pitlamp_services.trends.periods import Moment
 from pitlamp_services.trends.points import TrendPoint
@@ -58,6 +59,7 @@ def search(db: Connection, asset_id: int, wanted: Search) -> EventPage:
         "end": min(wanted.end or to_datetime(YEAR_3000), before + timedelta.resolution),
         "before": before,
         "rank": rank,
+        "horizon": horizons.hold(db, asset_id) or to_datetime(0),
         "limit": wanted.limit + 1,
     }
     sources = {
@@ -93,12 +95,14 @@ def _changes(db: Connection, sources: dict[int, TrendPoint], bounds: dict[str, A
                 OR (value, text, quality) IS DISTINCT FROM (old_value, old_text, old_quality))
             ORDER BY time DESC LIMIT %(limit)s
         ) AS changes
-        WHERE time >= %(start)s ORDER BY time DESC, point_id DESC LIMIT %(limit)s
+        WHERE time >= %(start)s AND (time >= %(horizon)s OR point_id = ANY(%(online)s::int[]))
+        ORDER BY time DESC, point_id DESC LIMIT %(limit)s
         """,
         bounds
         | {
             "points": list(sources),
             "writes": [p.id for p in sources.values() if p.kind == "write"],
+            "online": [p.id for p in sources.values() if p.kind == "online"],
         },
         prepare=False,
     )

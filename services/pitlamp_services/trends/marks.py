@@ -11,13 +11,16 @@ _LOCK = 0x726F6C6C
 def move_back(
     db: Connection, edge_ids: Sequence[int], changed_since: Mapping[int, datetime]
 ) -> None:
-    """In the transaction that changes these points. Samples that are on time change no row."""
+    """In the transaction that changes these points. Samples that are on time change no row.
+
+    The mark stops at the horizon, as the rollups behind it could not be made again.
+    """
     # A statement of its own, so that the next one sees a mark that the sweep was just moving.
     query = "SELECT pg_advisory_xact_lock_shared(%s::int, id) FROM unnest(%s::int[]) AS id"
     db.execute(query, [_LOCK, list(edge_ids)])
     db.execute(
         """
-        UPDATE rollup_marks SET right_until = since FROM (
+        UPDATE rollup_marks SET right_until = greatest(since, horizon) FROM (
             SELECT asset_id, min(time) AS since
             FROM unnest(%b::int[], %b::timestamptz[]) AS changed (id, time) JOIN points USING (id)
             GROUP BY asset_id

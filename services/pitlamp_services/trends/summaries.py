@@ -4,12 +4,14 @@ It reads pieces: rollups, samples, and the moments at which the asset came or we
 holds until the next piece, so a bucket in which nothing happened needs no row.
 """
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 from pitlamp.model import ONLINE, Quality
 from pitlamp_services.database import Connection
+from pitlamp_services.historian import horizons
 
 LEVELS = (timedelta(minutes=5), timedelta(hours=1), timedelta(hours=6))
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -37,6 +39,15 @@ _ROLLUPS = """
     SELECT point_id, time, seconds, low, high, area, covered, last FROM rollups
     WHERE point_id = ANY(%(points)s) AND seconds = {seconds}
         AND time >= %(from_{seconds})s AND time < %(to_{seconds})s
+"""
+_HELD_BY_ROLLUPS = f"""
+    UNION ALL
+    SELECT id, %(start)s - interval '1 microsecond', 0, last, last, 0, 0, last
+    FROM unnest(%(points)s::int[]) AS id, LATERAL (
+        SELECT last FROM rollups
+        WHERE point_id = id AND seconds = {LEVELS[0].seconds} AND time < %(start)s
+        ORDER BY time DESC LIMIT 1
+    ) AS held
 """
 # PostgreSQL makes an error of overflow and underflow, and devices do send such numbers.
 _TAMED = "CASE WHEN abs({0}) > 1e200 THEN sign({0}) * 1e200 WHEN abs({0}) > 1e-200 THEN {0} END"
@@ -93,7 +104,8 @@ def summary(
 ) -> Query:
     """The period starts on a bucket's edge. A row before it gives the value that held then.
 
-    Rollups of `levels` are read up to `mark`, the widest first, and samples from there on.
+    Rollups of `levels` are read up to `mark`, the widest first, and samples from there on. Behind
+    the horizon there are only rollups, so a period that starts there needs buckets that they fit.
     """
     start, end = period
     values: dict[str, Any] = {"points": list(point_ids), "start": start, "end": end}
@@ -106,10 +118,16 @@ def summary(
             values |= {f"from_{seconds}": reached, f"to_{seconds}": until}
             reached = until
     values |= {"raw_from": reached, "length": width.total_seconds()}
-    return Query(_SUMMARY.format(rollups=rollups), values | _presence(db, asset_id, values))
+    horizon = horizons.hold(db, asset_id)
+    if horizon and start <= horizon:
+        rollups += _HELD_BY_ROLLUPS
+    presence = _presence(db, asset_id, values, horizon)
+    return Query(_SUMMARY.format(rollups=rollups), values | presence)
 
 
-def _presence(db: Connection, asset_id: int, span: dict[str, Any]) -> dict[str, Any]:
+def _presence(
+    db: Connection, asset_id: int, span: dict[str, Any], horizon: datetime | None
+) -> dict[str, Any]:
     """When the asset came and went, as far as samples are read."""
     query = "SELECT id FROM points WHERE asset_id = %s AND name = %s"
     (online,) = db.execute(query, [asset_id, ONLINE]).fetchone() or (None,)
@@ -132,6 +150,11 @@ def _presence(db: Connection, asset_id: int, span: dict[str, Any]) -> dict[str, 
             turns.append(time)
             if not span["start"] <= time < span["raw_from"]:
                 moments[max(time, just_before)] = is_online
+    if horizon and span["start"] <= horizon:
+        del moments[just_before]
+        if span["raw_from"] == horizon < span["end"]:
+            # What holds here may have come too late for the rollups behind it.
+            moments[horizon] = bool(bisect_right(turns, horizon) % 2)
     return {
         "online": online,
         "turns": turns,

@@ -6,6 +6,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import BaseModel, Field
 
 from pitlamp_services.database import Connection, RowId, one_row
+from pitlamp_services.historian import horizons
 from pitlamp_services.historian.readings import Asset
 from pitlamp_services.refusals import found, invalid
 from pitlamp_services.trends import marks, points
@@ -74,12 +75,14 @@ def trend_of(db: Connection, asset: Asset, wanted: Wanted) -> Trend:
     start = wanted.start or end - timedelta(seconds=wanted.seconds)
     if not timedelta(0) < end - start <= _LONGEST:
         raise invalid("`end` must be after `start`, by ten years at most")
-    width = next(each for each in _WIDTHS if each * wanted.buckets >= end - start)
-    first = floor(start, width)
-    edges = [first + n * width for n in range(1 - (first - end) // width)]
-
     shown = _points(db, asset, wanted.point)
     asset_ids = {point.asset_id for point in shown}
+
+    width = next(each for each in _WIDTHS if each * wanted.buckets >= end - start)
+    if (horizon := horizons.hold(db, *asset_ids)) and start < horizon:
+        width = max(width, LEVELS[0])
+    first = floor(start, width)
+    edges = [first + n * width for n in range(1 - (first - end) // width)]
     lanes = {
         lane.id: lane
         for asset_id in asset_ids
