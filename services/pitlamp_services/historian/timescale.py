@@ -148,6 +148,11 @@ def _add_columnstore(db: _Connection) -> None:
         " timescaledb.segmentby = 'point_id', timescaledb.orderby = 'time')"
     )
     db.execute(_COMPRESS)
+    # The job outlives the table, as when a restore has started the schema again.
+    db.execute(
+        "SELECT delete_job(job_id) FROM timescaledb_information.jobs"
+        " WHERE proc_name = 'compress_samples'"
+    )
     db.execute(
         "SELECT add_job('compress_samples', INTERVAL '6 hours', config => %s::jsonb,"
         " initial_start => now() + INTERVAL '1 hour')",
