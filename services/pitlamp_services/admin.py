@@ -9,6 +9,7 @@ from pitlamp_services.database import database_url
 from pitlamp_services.evidence import admin as evidence
 from pitlamp_services.fleet import admin as fleet
 from pitlamp_services.health import admin as health
+from pitlamp_services.historian import admin as historian
 from pitlamp_services.identity import admin as identity
 from pitlamp_services.ingest import admin as ingest
 from pitlamp_services.notify import admin as notify
@@ -31,6 +32,8 @@ app.add_typer(notify.commands, name="notify")
 app.add_typer(onsite.commands, name="onsite")
 app.add_typer(evidence.commands, name="evidence")
 app.add_typer(vpn.commands, name="vpn")
+app.add_typer(historian.retention_commands, name="retention")
+app.add_typer(historian.reader_commands, name="sql-reader")
 app.command("discover")(commissioning.discover)
 app.command("decode-again")(commissioning.decode_again)
 app.command("alarms")(health.list_alarms)

@@ -16,6 +16,7 @@ from pitlamp_services.commands import records as commands
 from pitlamp_services.commissioning import replacing
 from pitlamp_services.database import Connection, Pool
 from pitlamp_services.health import centre_alarms, life_rounds
+from pitlamp_services.historian import retention
 from pitlamp_services.ingest import inbox
 from pitlamp_services.monitoring.metrics import FleetMetrics
 from pitlamp_services.notify.delivery import deliver_until
@@ -72,6 +73,7 @@ def _do_rounds_until(stop: threading.Event, pool: Pool, settings: Settings, puls
         inbox.forget_old_receipts,
         tokens.forget_expired,
         commands.forget_old_output,
+        partial(retention.catch_up, for_seconds=settings.sweep_seconds),
     ]
     next_tidy = 0.0
     while not stop.wait(pause):

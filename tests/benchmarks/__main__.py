@@ -20,6 +20,7 @@ BENCHMARKS = [
     "life",
     "portal",
     "trends",
+    "columnstore",
 ]
 
 for name in sys.argv[1:] or BENCHMARKS:

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pitlamp.errors import PitlampError
 from pitlamp.evidence.judging import Judgement, Unknown, absence, judge
-from pitlamp.evidence.report import Basis, Reason, Report, Row, SettingChange
+from pitlamp.evidence.report import Basis, Period, Reason, Report, Row, SettingChange
 from pitlamp.evidence.tallies import MOST_FINDINGS, Allowance, BoundTally, GapTally
 from pitlamp.health.spans import Span
 from pitlamp.model import ONLINE, WRITE_PREFIX, Quality
@@ -51,6 +51,7 @@ class _Examination:
         self._covered = 0
         self._gaps = GapTally(allowance)
         self._tallies = [BoundTally(allowance) for _ in basis.envelope]
+        self._past_retention = self._skip_what_is_deleted()
         self._settings: dict[str, float | str | None] = dict.fromkeys(basis.settings)
         self._changes: list[SettingChange] = []
 
@@ -68,6 +69,7 @@ class _Examination:
         return Report(
             basis=self._basis,
             seconds_covered=self._covered / SECOND,
+            past_retention=self._past_retention,
             gaps=self._gaps.gaps(),
             bounds=[
                 tally.findings(bound.name, self._basis.units.get(bound.of.strip("[]"), ""))
@@ -75,6 +77,16 @@ class _Examination:
             ],
             setting_changes=self._changes,
         )
+
+    def _skip_what_is_deleted(self) -> Period | None:
+        basis = self._basis
+        if basis.samples_kept_from is None or basis.samples_kept_from <= basis.start:
+            return None
+        deleted = Period(start=basis.start, end=min(basis.samples_kept_from, basis.end))
+        for tally in self._tallies:
+            tally.add(*deleted.span, None)
+        self._start = self._now = deleted.span[1]
+        return deleted
 
     def _advance_to(self, time: Microseconds) -> None:
         if self._restart is not None and self._restart < time:

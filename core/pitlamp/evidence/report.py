@@ -62,6 +62,7 @@ class Basis(Period):
     agent_started: AwareDatetime | None = Field(None, description="Older values end there.")
     clock_error: float | None = Field(None, description="Seconds that the edge's clock is ahead.")
     batches_set_aside: int = Field(0, description="Their samples are not in the report.")
+    samples_kept_from: Moment | None = Field(None, description="Earlier ones are past retention.")
     envelope: list[Bound] = Field(default_factory=list, max_length=100)
     settings: list[str] = Field(default_factory=list, description="The writable points.")
     units: dict[str, str] = Field(default_factory=dict, description="By point name.")
@@ -109,7 +110,7 @@ class BoundFindings(BaseModel):
     seconds_inside: float
     seconds_outside: float
     seconds_not_applicable: float = Field(description="While `only_while` was false.")
-    seconds_unknown: float = Field(description="Its own gaps, and the asset's.")
+    seconds_unknown: float = Field(description="Its own gaps, the asset's, and past retention.")
     excursions: list[Excursion]
     gaps: list[Gap] = Field(description="While the asset was online.")
 
@@ -126,6 +127,7 @@ class Report(BaseModel):
     version: Literal[1] = 1
     basis: Basis
     seconds_covered: float = Field(description="While the asset was known to be online.")
+    past_retention: Period | None = Field(None, description="Not judged: its samples are deleted.")
     gaps: list[Gap]
     bounds: list[BoundFindings]
     setting_changes: list[SettingChange]

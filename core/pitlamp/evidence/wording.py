@@ -33,6 +33,11 @@ def _lines(report: Report) -> Iterator[str]:
     yield f"Warranty evidence: {basis.asset}, at {basis.site} ({basis.organisation})"
     yield f"From {to_iso(basis.start)} to {to_iso(basis.end)}"
     yield from _caveats(basis)
+    if report.past_retention:
+        yield (
+            f"PAST RETENTION: the samples before {to_iso(report.past_retention.end)} have been "
+            "deleted. Nothing below speaks for that time, which counts as unknown."
+        )
 
     yield "\n== Rated envelope =="
     if not basis.envelope:
@@ -53,7 +58,10 @@ def _lines(report: Report) -> Iterator[str]:
     yield "\n== Coverage =="
     covered, whole = _duration(report.seconds_covered), _duration(basis.seconds)
     yield f"Known to be online for {covered} of {whole}."
-    yield from _gaps(report.gaps, "There is no gap.")
+    if report.past_retention:
+        yield f"Past retention, and not examined: {_duration(report.past_retention.seconds)}."
+    no_gap = "No gap was seen." if report.past_retention else "There is no gap."
+    yield from _gaps(report.gaps, no_gap)
 
     if report.without_raw_frames is not None:
         yield "\n== Times without raw frames =="

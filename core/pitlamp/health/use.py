@@ -32,6 +32,8 @@ class Tally:
     """By day: the use so far, or for wear the day's mean."""
     today: tuple[float, float, Microseconds] = (0, 0, 0)
     """For wear: the value and the time of day, each summed over time, and that time."""
+    approximate_before: Microseconds | None = None
+    """The samples before this were gone when the part got its definition."""
 
     def pace(self) -> float | None:
         """The use a day, lately. None until two days have begun."""

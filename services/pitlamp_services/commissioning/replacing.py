@@ -13,7 +13,7 @@ from pitlamp import batch
 from pitlamp.batch import Series
 from pitlamp.errors import PitlampError
 from pitlamp.orders import RawSegments, Replacement
-from pitlamp.times import to_datetime
+from pitlamp.times import from_datetime, to_datetime
 from pitlamp_services.audit import log as audit
 from pitlamp_services.commissioning import jobs
 from pitlamp_services.database import Connection
@@ -59,15 +59,16 @@ def _apply(db: Connection, job: Any) -> None:
     replacement = Replacement.model_validate(job.result)
     periods = [(to_datetime(start), to_datetime(end)) for start, end in replacement.periods]
     health = Follower(db, job.edge_id)
-    counts = replace_history(
+    replaced = replace_history(
         db, job.edge_id, replacement.source, periods, _parts(db, job.id, replacement.parts)
     )
-    health.judge_again(replacement.periods[0][0])
+    health.judge_again(from_datetime(replaced.start))
 
     result = {
-        "start": periods[0][0].isoformat(),
+        "start": replaced.start.isoformat(),
         "end": periods[-1][1].isoformat(),
-        **counts._asdict(),
+        "removed": replaced.removed,
+        "added": replaced.added,
     }
     jobs.close(db, job.id, result)
     audit.act_as(db, job.author, "")

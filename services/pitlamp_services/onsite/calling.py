@@ -9,10 +9,14 @@ from pitlamp.errors import PitlampError
 from pitlamp.onsite import Message, Outgoing
 from pitlamp_services.database import Connection, one_row
 from pitlamp_services.fleet import registry
+from pitlamp_services.historian import retention
 from pitlamp_services.onsite import deeds, mail, replica
 from pitlamp_services.onsite.messages import Answer, Audited, Call, Deed, UpkeepCopy
 
 log = logging.getLogger(__name__)
+
+_DAYS_OF_SAMPLES = 90
+"""So that the PC's disk does not fill. Rollups stay."""
 
 
 class CentresDatabaseError(PitlampError):
@@ -29,6 +33,7 @@ def found_portal(db: Connection) -> int:
                 "this database is a centre's; give the site's portal a --data-dir of its own"
             )
         edge = registry.ensure_edge(db, registry.ensure_site(db, "Customer", "This site"), "edge")
+        retention.keep_for(db, _DAYS_OF_SAMPLES)
         db.execute("INSERT INTO onsite_portal VALUES (%s)", [edge.id])
         return edge.id
 
