@@ -6,7 +6,7 @@ from functools import cached_property
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 from typing import Self
 
-from fastapi import Request
+from starlette.requests import Request
 
 from pitlamp_services.identity.neighbours import macs_at
 from pitlamp_services.refusals import RefusalError

@@ -1,6 +1,7 @@
 """The portal's cookies. Scripts in a page cannot read them, and other sites cannot set them."""
 
-from fastapi import Request, Response
+from starlette.requests import Request
+from starlette.responses import Response
 
 SESSION = "pitlamp_session"
 OIDC_STATE = "pitlamp_oidc"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from babel import Locale
 from babel.messages.pofile import read_po
-from fastapi import Request
+from starlette.requests import Request
 
 ENGLISH = "en"
 COOKIE = "pitlamp_language"

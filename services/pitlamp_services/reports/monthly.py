@@ -15,7 +15,6 @@ from pitlamp_services.fleet import registry
 from pitlamp_services.fleet.registry import Site
 from pitlamp_services.notify.letters import Letter
 from pitlamp_services.notify.mail import Content
-from pitlamp_services.reports import pdf
 from pitlamp_services.reports.days import Days, month_after, start_of
 from pitlamp_services.reports.report import report_on
 from pitlamp_services.reports.wording import Wording
@@ -94,6 +93,8 @@ def write(db: Connection, letter: Letter, settings: Settings) -> Content | None:
     ]
     if settings.public_url:
         lines.append(f"{settings.public_url.rstrip('/')}/sites/{site.id}/report")
+    from pitlamp_services.reports import pdf  # reportlab is slow to import
+
     attachment = pdf.file_name(report), pdf.as_pdf(report, letter.language, settings)
     return Content(f"[{settings.brand_name}] {subject}", "\n".join(lines), attachment)
 

@@ -10,7 +10,7 @@ from pitlamp_services.notify.mail import NOT_SET_UP
 from pitlamp_services.portal import languages
 from pitlamp_services.portal.places import site_place
 from pitlamp_services.refusals import invalid
-from pitlamp_services.reports import monthly, pdf
+from pitlamp_services.reports import monthly
 from pitlamp_services.reports.days import Days
 from pitlamp_services.reports.monthly import Mailing
 from pitlamp_services.reports.report import HealthReport, report_on
@@ -38,6 +38,8 @@ def read_report(visit: SignedIn, site_id: Id, days: During) -> HealthReport:
 @allow(EVERY_ROLE, Feature.OVERVIEW)
 def download_report(request: Request, visit: SignedIn, site_id: Id, days: During) -> Response:
     """In the language of `Accept-Language`."""
+    from pitlamp_services.reports import pdf  # reportlab is slow to import
+
     report = read_report(visit, site_id, days)
     return Response(
         pdf.as_pdf(report, languages.language_of(request), request.app.state.settings),
