@@ -38,6 +38,9 @@ class EdgeStatus(BaseModel):
     backlog: Annotated[int, Field(ge=0, lt=2**63)] | None = None
     """Samples that wait behind this batch."""
     free_disk_percent: Annotated[float, Field(ge=0, le=100)] | None = None
+    lost_samples: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    """Dropped from the spool for want of room, or damaged there."""
+    damaged_files: Annotated[int, Field(ge=0, lt=2**31)] = 0
     version: Annotated[str, Field(pattern=r"^[ -~]{1,64}$")] | None = None
     reports_every: Annotated[int, Field(ge=1, le=240)] = 10
     """Seconds, also when nothing changes."""

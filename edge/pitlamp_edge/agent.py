@@ -25,9 +25,10 @@ from pitlamp_edge.sources.modbus.settings import BusSettings
 from pitlamp_edge.sources.settings import SourceSettings
 from pitlamp_edge.sources.source import Outlets, Source
 from pitlamp_edge.sources.timeline import Timeline
-from pitlamp_edge.spool import bookmarks, database, records
+from pitlamp_edge.spool import bookmarks, database, records, salvage
 from pitlamp_edge.spool.intake import Intake
 from pitlamp_edge.spool.outbox import Outbox, keep_cursors
+from pitlamp_edge.spool.room import Room
 from pitlamp_edge.spool.writer import SpoolWriter
 from pitlamp_edge.uplink.bandwidth import Throttle
 from pitlamp_edge.uplink.centre import Centre
@@ -48,12 +49,13 @@ class Agent:
         self._stop = stop
         self._failures: list[Exception] = []
 
-        spool = database.connect(config.data_dir)
+        spool = salvage.open_spool(config.data_dir)
         keep_cursors(spool, config.cursors)
         started = records.begin_run(spool, read_clocks())
 
         intake, key = Intake(kept=bookmarks.kept(spool)), load_or_make_key(config.data_dir)
-        self._writer = SpoolWriter(spool, intake, on_commit=self._committed)
+        room = Room(spool, config.data_dir, config.spool)
+        self._writer = SpoolWriter(spool, intake, self._committed, room)
         self._status_address = config.status_address
         if config.status_address:
             from pitlamp_edge import metrics  # no other edge needs to load the library
@@ -69,7 +71,7 @@ class Agent:
                 folder = config.archive_folder(source)
                 newest_key = partial(archive_key, config.data_dir)
                 self._archives[source.name] = ArchiveRecorder(
-                    folder, key.private_key, config.archive, intake.put_head, newest_key
+                    folder, key.private_key, config.archive, intake.put_head, newest_key, config.data_dir
                 )
                 raw = self._archives[source.name].backlog
             outlets = Outlets(Timeline(started), intake, config.source_folder(source), raw, window)

@@ -1,5 +1,8 @@
 """`pitlamp edge`."""
 
+import logging
+import os
+import sqlite3
 import sys
 from getpass import getpass
 from pathlib import Path
@@ -11,6 +14,7 @@ from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.process.logs import log_to_stderr
 from pitlamp.process.private_files import sole_use
+from pitlamp_edge import damaged_files
 from pitlamp_edge.agent import Agent
 from pitlamp_edge.captures import options
 from pitlamp_edge.captures.history import batches_of
@@ -22,11 +26,13 @@ from pitlamp_edge.mqtt.tls import tls_context
 from pitlamp_edge.opcua_server.passwords import hash_of
 from pitlamp_edge.orders.configuration import SiteConfiguration
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
-from pitlamp_edge.spool import database
+from pitlamp_edge.spool import database, salvage
 from pitlamp_edge.spool.outbox import Outbox
 from pitlamp_edge.uplink import key_rotation
 from pitlamp_edge.uplink.onsite import with_portal
 from pitlamp_edge.vpn import command as vpn
+
+log = logging.getLogger(__name__)
 
 app = command_group("Run and inspect a site's agent.")
 app.command()(vpn.join)
@@ -47,7 +53,14 @@ def run(
     config = with_portal(load_config(file))
     log_to_stderr()
     with sole_use(config.data_dir, "edge"):
-        Agent(config, stop_requests()).run(once=once)
+        try:
+            Agent(config, stop_requests()).run(once=once)
+        except (database.DamagedSpoolError, sqlite3.DatabaseError) as error:
+            if isinstance(error, sqlite3.Error) and not damaged_files.is_corruption(error):
+                raise PitlampError(f"cannot write in {config.data_dir}: {error}") from None
+            log.error("%s; starting again to salvage it", error)
+            salvage.ask_for(config.data_dir)
+            os.execv(sys.executable, sys.orig_argv)
 
 
 @app.command()
@@ -91,13 +104,19 @@ def password() -> None:
 @app.command()
 def status(file: ConfigFile = _DEFAULT_FILE) -> None:
     """Show what waits in the spool, and any batch that a centre has refused."""
-    for name, outbox in _outboxes(file).items():
+    outboxes = _outboxes(file)
+    for name, outbox in outboxes.items():
         backlog = outbox.backlog()
         print(f"{name}: {backlog.samples:,} samples waiting")
-        if backlog.damaged_samples:
-            print(f"  damaged on disk and set aside: {backlog.damaged_samples:,} samples")
         for samples, reason in backlog.refusals:
             print(f"  refused, {samples:,} samples: {reason}")
+    lost = next(iter(outboxes.values())).lost()
+    if lost.dropped:
+        print(f"dropped for want of room: {lost.dropped:,} samples")
+    if lost.damaged:
+        print(f"damaged on disk: {lost.damaged:,} samples")
+    for path in damaged_files.listed(load_config(file).data_dir):
+        print(f"damaged and set aside: {path}")
 
 
 @app.command()

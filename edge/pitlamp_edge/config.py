@@ -21,6 +21,7 @@ from pitlamp_edge.opcua_server.settings import ServerSettings
 from pitlamp_edge.sources.kinds import AnySourceSettings
 from pitlamp_edge.sources.modbus.settings import BusSettings
 from pitlamp_edge.sources.settings import SourceSettings
+from pitlamp_edge.spool.settings import SpoolSettings
 from pitlamp_edge.uplink.settings import Uplinks
 
 
@@ -29,6 +30,7 @@ class EdgeConfig(Section):
     data_dir: ConfiguredPath = Field(default=Path("pitlamp-edge"), validate_default=True)
     sources: Annotated[list[AnySourceSettings], Field(min_length=1)]
     archive: ArchiveSettings = ArchiveSettings()
+    spool: SpoolSettings = SpoolSettings()
     uplinks: Uplinks = Field(default_factory=list)
     mqtt: MqttSettings | None = None
     local_only: bool = False

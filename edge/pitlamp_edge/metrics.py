@@ -10,8 +10,9 @@ from prometheus_client.registry import Collector
 
 from pitlamp.errors import PitlampError
 from pitlamp.model import ONLINE, Quality, Sample
+from pitlamp_edge import damaged_files
 from pitlamp_edge.config import EdgeConfig
-from pitlamp_edge.spool import database
+from pitlamp_edge.spool import database, losses
 from pitlamp_edge.spool.intake import Intake
 from pitlamp_edge.spool.outbox import Outbox
 
@@ -52,4 +53,9 @@ class _EdgeMetrics(Collector):
                 backlog = Outbox(spool, name).backlog()
                 waiting.add_metric([name], backlog.samples)
                 refused.add_metric([name], len(backlog.refusals))
-        yield from (waiting, refused)
+            lost = CounterMetricFamily("pitlamp_edge_lost_samples", "Spooled.", labels=["cause"])
+            for cause, samples in losses.read(spool)._asdict().items():
+                lost.add_metric([cause], samples)
+        yield from (waiting, refused, lost)
+        files = len(damaged_files.listed(self._config.data_dir))
+        yield GaugeMetricFamily("pitlamp_edge_damaged_files", "Set aside.", files)

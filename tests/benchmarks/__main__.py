@@ -13,6 +13,7 @@ BENCHMARKS = [
     "opcua",
     "io_modules",
     "thin_links",
+    "backlog",
     "onsite",
     "ingest",
     "fleet",

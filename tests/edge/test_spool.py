@@ -95,7 +95,7 @@ def test_a_damaged_record_costs_only_itself(spool):
         add(spool, value)
     spool.execute("UPDATE records SET samples = substr(samples, 1, 20) WHERE id = 2")
     outbox = Outbox(spool, "centre")
-    assert deliver_all(outbox) == [[1, 3]]
+    assert deliver_all(outbox) == [[1], [None, 3]]
     assert outbox.backlog().damaged_samples == 1
 
 

@@ -18,11 +18,15 @@ def make_private_folder(folder: Path) -> None:
 
 def write_private_file(path: Path, content: bytes, mode: int = 0o600) -> None:
     draft = path.with_name(f"{path.name}.{os.getpid()}.new")
-    with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+    try:
+        with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError:
+        draft.unlink(missing_ok=True)
+        raise
     sync_folder(path.parent)
 
 

@@ -27,6 +27,16 @@ def append(path: Path, chunks: Chunks) -> None:
         sync_folder(path.parent)
 
 
+def is_damaged(path: Path) -> bool:
+    data, at = path.read_bytes(), 0
+    while at + _ENTRY.size <= len(data):
+        magic, size, checksum = _ENTRY.unpack_from(data, at)
+        at += _ENTRY.size + size
+        if magic != _MAGIC or zlib.crc32(data[at - size : at]) != checksum:
+            return True
+    return at != len(data)
+
+
 def read(path: Path) -> list[Chunk]:
     """Every whole entry. Where damage lies between two, there is a break."""
     data, at, last_end = path.read_bytes(), 0, 0

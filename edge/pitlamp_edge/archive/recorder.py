@@ -1,6 +1,8 @@
 """Keeps one source's archive: journals what comes, seals it, and makes room."""
 
+import errno
 import logging
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -11,17 +13,20 @@ from pitlamp.batch import ArchiveHead
 from pitlamp.errors import PitlampError
 from pitlamp.process.private_files import make_private_folder
 from pitlamp.times import SECOND
+from pitlamp_edge import damaged_files
 from pitlamp_edge.archive import journal, segments
 from pitlamp_edge.archive.backlog import Backlog
 from pitlamp_edge.archive.chain import Chain, is_full
-from pitlamp_edge.archive.envelope import SigningKey
+from pitlamp_edge.archive.envelope import DamagedError, SigningKey, read_front
 from pitlamp_edge.archive.retention import make_room
 from pitlamp_edge.archive.settings import ArchiveSettings
 from pitlamp_edge.captures.capture import Clock
+from pitlamp_edge.spool import reserve
 
 log = logging.getLogger(__name__)
 
 _FLUSH_SECONDS = 1.0
+_LEFT_TO_THE_SPOOL = reserve.SIZE
 
 
 class ArchiveRecorder:
@@ -32,8 +37,10 @@ class ArchiveRecorder:
         settings: ArchiveSettings,
         announce: Callable[[ArchiveHead], None],
         newest_key: Callable[[], SigningKey] | None = None,
+        data_dir: Path | None = None,
     ) -> None:
         """`newest_key` lets a running agent follow a rotation."""
+        self._data_dir = data_dir or folder
         self.backlog = Backlog()
         self._folder = folder
         self._key = newest_key or (lambda: key)
@@ -78,6 +85,7 @@ class ArchiveRecorder:
 
     def _recover(self) -> Chain:
         make_private_folder(self._folder)
+        self._report_damaged_manifest()
         chain = Chain(self._folder, self._key())
         for number, path in segments.numbered_files(self._folder, journal.SUFFIX).items():
             if number <= chain.manifest.last:
@@ -85,12 +93,27 @@ class ArchiveRecorder:
         self._seal(chain, is_cut_off=True)
         return chain
 
+    def _report_damaged_manifest(self) -> None:
+        if (path := self._folder / segments.MANIFEST).exists():
+            try:
+                read_front(path, segments.Manifest)
+            except DamagedError:
+                damaged_files.set_aside(self._data_dir, path)
+
+    def _make_room(self, chain: Chain) -> None:
+        try:
+            make_room(chain, self._settings)
+        except PitlampError as error:  # without its holds, any segment may be a held one
+            log.error("no segment of %s is given up: %s", self._folder, error)
+
     def _flush(self, chain: Chain) -> None:
         if chunks := self.backlog.waiting():
             try:
+                if reserve.free_bytes(self._folder) < _LEFT_TO_THE_SPOOL:
+                    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
                 journal.append(_journal_of(chain), chunks)
             except OSError:
-                make_room(chain, self._settings)
+                self._make_room(chain)
                 raise
             self.backlog.discard(chunks)
             self._size += sum(len(data) for _, data, _ in chunks)
@@ -98,11 +121,15 @@ class ArchiveRecorder:
 
     def _seal(self, chain: Chain, *, is_cut_off: bool) -> None:
         path = _journal_of(chain)
+        is_damaged = path.exists() and journal.is_damaged(path)
+        is_cut_off = is_cut_off or is_damaged
         if chunks := journal.read(path) if path.exists() else []:
             link, _, last_time = chunks[-1]
             with suppress(OSError, PitlampError):  # a lost key file must not stop the archive
                 chain.key = self._key()
             chain.append([*chunks, (link, b"", last_time)] if is_cut_off else chunks, Clock.DATED)
+        if is_damaged:
+            damaged_files.set_aside(self._data_dir, path)
         path.unlink(missing_ok=True)
         self._size, self._chunk_count, self._begun = 0, 0, time.monotonic()
 
@@ -110,7 +137,7 @@ class ArchiveRecorder:
             self._announce(
                 ArchiveHead(archive=manifest.archive, number=manifest.last, hash=manifest.head)
             )
-        make_room(chain, self._settings)
+        self._make_room(chain)
 
 
 def _journal_of(chain: Chain) -> Path:

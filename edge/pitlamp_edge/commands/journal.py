@@ -2,7 +2,7 @@
 
 import sqlite3
 import threading
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 from uuid import UUID
@@ -10,6 +10,7 @@ from uuid import UUID
 from pitlamp.commands import MOST_REPORTS, LocalWrite, Output, Report, State, as_text
 from pitlamp.errors import PitlampError
 from pitlamp.times import Microseconds
+from pitlamp_edge import damaged_files
 from pitlamp_edge.commands.outcomes import Outcome
 
 FILE_NAME = "commands.sqlite"
@@ -63,7 +64,7 @@ class Journal:
     """For any thread. Its methods raise sqlite3.Error if the disk fails."""
 
     def __init__(self, data_dir: Path, *, has_centre: bool) -> None:
-        self._database = _connect(data_dir)
+        self._database = _connect_or_salvage(data_dir)
         self._lock = threading.Lock()
         self._has_centre = has_centre
         self._database.execute(
@@ -176,6 +177,35 @@ def _report_of(row: sqlite3.Row) -> Report:
         output=row["output"] and Output.model_validate_json(row["output"]),
         local=LocalWrite(asset=row["target"], **row) if row["is_local"] else None,
     )
+
+
+def _connect_or_salvage(data_dir: Path) -> sqlite3.Connection:
+    path, rows = data_dir / FILE_NAME, []
+    with closing(sqlite3.connect(path)) as old:
+        try:
+            is_damaged = old.execute("PRAGMA quick_check(1)").fetchone() != ("ok",)
+        except sqlite3.Error as error:
+            is_damaged = damaged_files.is_corruption(error)
+        if is_damaged:
+            rows = _readable_rows(old)
+    if is_damaged:
+        damaged_files.set_database_aside(data_dir, path)
+    database = _connect(data_dir)
+    for row in rows:
+        with suppress(sqlite3.IntegrityError):
+            database.execute(f"INSERT INTO entries VALUES ({', '.join('?' * len(row))})", row)
+    return database
+
+
+def _readable_rows(old: sqlite3.Connection) -> list[tuple[object, ...]]:
+    """From both ends, as far as the damage."""
+    rows = {}
+    for order in ("ASC", "DESC"):
+        with suppress(sqlite3.Error):
+            old.execute("PRAGMA writable_schema = ON")  # or a file that is cut short is refused
+            for row in old.execute(f"SELECT * FROM entries ORDER BY number {order}"):
+                rows[row[0]] = row
+    return list(rows.values())
 
 
 def _connect(data_dir: Path) -> sqlite3.Connection:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pitlamp.errors import PitlampError
+from pitlamp_edge.damaged_files import is_corruption
 
 FILE_NAME = "spool.sqlite"
 VERSION = 1
@@ -17,15 +18,45 @@ CREATE TABLE IF NOT EXISTS records (
     clock TEXT NOT NULL,
     sample_count INTEGER NOT NULL,
     samples BLOB NOT NULL,
-    archive_heads TEXT NOT NULL
+    archive_heads TEXT NOT NULL,
+    newest INTEGER NOT NULL DEFAULT 0
 );
-CREATE TABLE IF NOT EXISTS damaged_records AS SELECT * FROM records;
+CREATE TABLE IF NOT EXISTS bridges (last INTEGER PRIMARY KEY, first INTEGER NOT NULL);
+CREATE TABLE IF NOT EXISTS latest (
+    asset TEXT, point TEXT, time INTEGER NOT NULL, value REAL, quality INTEGER NOT NULL,
+    text TEXT, about TEXT, record INTEGER NOT NULL, PRIMARY KEY (asset, point)
+) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS losses (dropped INTEGER NOT NULL, damaged INTEGER NOT NULL);
+INSERT INTO losses SELECT 0, 0 WHERE NOT EXISTS (SELECT 1 FROM losses);
 CREATE TABLE IF NOT EXISTS cursors (
     uplink TEXT PRIMARY KEY,
     epoch TEXT NOT NULL,
     last_sequence INTEGER NOT NULL DEFAULT 0,
-    last_record INTEGER NOT NULL DEFAULT 0
+    last_record INTEGER NOT NULL DEFAULT 0,
+    waiting INTEGER NOT NULL DEFAULT 0,
+    newest INTEGER NOT NULL DEFAULT 0
 );
+-- These keep `waiting` true, so that nothing has to count a long backlog.
+CREATE TRIGGER IF NOT EXISTS record_added AFTER INSERT ON records BEGIN
+    UPDATE cursors SET waiting = waiting + new.sample_count WHERE last_record < new.id;
+END;
+CREATE TRIGGER IF NOT EXISTS record_removed AFTER DELETE ON records BEGIN
+    UPDATE cursors SET waiting = waiting - old.sample_count WHERE last_record < old.id;
+    DELETE FROM bridges WHERE last = old.id;
+END;
+CREATE TRIGGER IF NOT EXISTS cursor_moved AFTER UPDATE OF last_record ON cursors BEGIN
+    UPDATE cursors SET
+        waiting = waiting - iif(new.last_record > old.last_record, 1, -1) * (
+            SELECT coalesce(sum(sample_count), 0) FROM records
+            WHERE id > min(old.last_record, new.last_record)
+                AND id <= max(old.last_record, new.last_record)
+        ),
+        newest = coalesce(
+            (SELECT newest FROM records WHERE id = new.last_record),
+            iif(new.last_record < old.last_record, 0, newest)
+        )
+    WHERE uplink = new.uplink;
+END;
 CREATE TABLE IF NOT EXISTS batches (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     uplink TEXT NOT NULL,
@@ -46,6 +77,15 @@ COMMIT;
 """
 
 
+class DamagedSpoolError(PitlampError):
+    """Only a new start can mend it."""
+
+
+def raise_if_damaged(error: Exception) -> None:
+    if is_corruption(error):
+        raise DamagedSpoolError(f"the spool is damaged: {error}") from None
+
+
 def connect(data_dir: Path) -> sqlite3.Connection:
     """A connection for one thread at a time."""
     path = data_dir / FILE_NAME
@@ -53,12 +93,16 @@ def connect(data_dir: Path) -> sqlite3.Connection:
         database = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
         (version,) = database.execute("PRAGMA user_version").fetchone()
         if version == 0:
+            database.execute("PRAGMA page_size = 4096")
             database.execute("PRAGMA auto_vacuum = FULL")  # gives space back after a backlog
             database.execute("PRAGMA journal_mode = WAL")
             database.executescript(_SCHEMA)
         # Anything less lets a power cut undo a batch that has been sent.
         database.execute("PRAGMA synchronous = FULL")
+        database.execute("PRAGMA wal_autocheckpoint = 250")
+        database.execute(f"PRAGMA journal_size_limit = {2 * 2**20}")
     except sqlite3.Error as error:
+        raise_if_damaged(error)
         raise PitlampError(f"cannot open the spool {path}: {error}") from None
 
     if version > VERSION:

@@ -5,7 +5,7 @@ A batch is on disk before it is first sent, so every try carries the same identi
 
 import logging
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 from uuid import UUID, uuid4
 
@@ -14,7 +14,7 @@ import zstandard
 from pitlamp import batch
 from pitlamp.batch import ArchiveHead, Batch, ClockReading
 from pitlamp.model import Sample
-from pitlamp_edge.spool import records
+from pitlamp_edge.spool import gaps, losses, records
 from pitlamp_edge.spool.database import transaction
 
 log = logging.getLogger(__name__)
@@ -43,8 +43,26 @@ def keep_cursors(database: sqlite3.Connection, uplinks: Sequence[str]) -> None:
             database.execute("DELETE FROM cursors WHERE uplink = ?", (name,))
         for name in set(uplinks) - known:
             database.execute(
-                "INSERT INTO cursors (uplink, epoch) VALUES (?, ?)", (name, uuid4().hex)
+                "INSERT INTO cursors (uplink, epoch, waiting)"
+                " SELECT ?, ?, coalesce(sum(sample_count), 0) FROM records",
+                (name, uuid4().hex),
             )
+
+
+def _is_whole(payload: bytes) -> bool:
+    """By its checksum. Whether its content is acceptable is for the centre to say."""
+    front = batch.MAGIC + bytes([batch.VERSION])
+    stream = zstandard.ZstdDecompressor().decompressobj()
+    try:
+        stream.decompress(payload[len(front) :])
+    except zstandard.ZstdError:
+        return False
+    return payload.startswith(front) and stream.eof
+
+
+def _each_once(samples: list[Sample]) -> Iterable[Sample]:
+    """A gap's mark gives way to a true sample of the same moment."""
+    return {sample[:3]: sample for sample in samples}.values()
 
 
 class Outbox:
@@ -57,9 +75,13 @@ class Outbox:
 
     def next_batch(self) -> Sealed | None:
         waiting = self._database.execute(
-            "SELECT id, payload FROM batches WHERE uplink = ? AND refusal IS NULL ORDER BY id",
+            "SELECT id, CAST(payload AS BLOB) FROM batches"
+            " WHERE uplink = ? AND refusal IS NULL ORDER BY id",
             (self._uplink,),
         ).fetchone()
+        if waiting and not _is_whole(waiting[1]):
+            self._discard_damaged(waiting[0])
+            return self.next_batch()
         return Sealed(*waiting) if waiting else self._seal()
 
     def acknowledged(self, sealed: Sealed) -> None:
@@ -107,32 +129,47 @@ class Outbox:
         return self._last_record() >= record
 
     def samples_behind(self, sealed: Sealed) -> int:
-        (samples,) = self._database.execute(
+        (its_own,) = self._database.execute(
             "SELECT total(sample_count) FROM records"
-            " WHERE id > max(?, (SELECT last_record FROM batches WHERE id = ?))",
+            " WHERE id > ? AND id <= (SELECT last_record FROM batches WHERE id = ?)",
             (self._last_record(), sealed.id),
         ).fetchone()
-        return int(samples)
+        return max(0, self._waiting() - int(its_own))
+
+    def lost(self) -> losses.Losses:
+        return losses.read(self._database)
 
     def backlog(self) -> Backlog:
-        (samples,) = self._database.execute(
-            "SELECT total(sample_count) FROM records WHERE id > ?", (self._last_record(),)
-        ).fetchone()
         refusals = self._database.execute(
             "SELECT sample_count, refusal FROM batches WHERE uplink = ? AND refusal IS NOT NULL",
             (self._uplink,),
         ).fetchall()
-        (damaged,) = self._database.execute(
-            "SELECT total(sample_count) FROM damaged_records"
-        ).fetchone()
-        return Backlog(int(samples), refusals, int(damaged))
+        return Backlog(self._waiting(), refusals, self.lost().damaged)
+
+    def _waiting(self) -> int:
+        query = """
+            SELECT coalesce(
+                (SELECT waiting FROM cursors WHERE uplink = ?),
+                (SELECT total(sample_count) FROM records)
+            )
+        """
+        return int(self._database.execute(query, (self._uplink,)).fetchone()[0])
+
+    def _discard_damaged(self, batch_id: int) -> None:
+        """It is sealed again from its records. Only one that was once refused has none."""
+        log.error("a sealed batch of the spool is damaged, and is discarded")
+        with transaction(self._database):
+            query = "SELECT total(sample_count) FROM batches WHERE id = ? AND last_record <= ?"
+            (lost,) = self._database.execute(query, (batch_id, self._last_record())).fetchone()
+            losses.add(self._database, damaged=int(lost))
+            self._database.execute("DELETE FROM batches WHERE id = ?", (batch_id,))
 
     def _seal(self) -> Sealed | None:
         unsent = self._unsent()
         if unsent is None:
             return None
         last_record, clock, samples, heads = unsent
-        series = batch.to_series(samples)
+        series = batch.to_series(_each_once(samples))
         started = self.started()
 
         with transaction(self._database):
@@ -160,21 +197,17 @@ class Outbox:
         heads: list[ArchiveHead] = []
         last: tuple[int, ClockReading] | None = None
         rows = self._database.execute(
-            "SELECT id, clock, samples, archive_heads FROM records"
-            " WHERE id > ? ORDER BY id LIMIT ?",
+            f"SELECT id, {records.CONTENT} FROM records WHERE id > ? ORDER BY id LIMIT ?",
             (self._last_record(), _MOST_RECORDS),
         )
-        damaged = []
-        for record_id, clock_json, packed, heads_json in rows:
-            try:
-                clock, unpacked = (
-                    ClockReading.model_validate_json(clock_json),
-                    records.unpack(packed),
-                )
-                its_heads = records.HEADS.validate_json(heads_json)
-            except (TypeError, ValueError, zstandard.ZstdError):
-                damaged.append(record_id)
-                continue
+        for record_id, *content in rows:
+            if (record := records.read(*content)) is None:
+                rows.close()
+                log.error("record %d of the spool is damaged, and becomes a gap", record_id)
+                with transaction(self._database):
+                    gaps.cover_damaged(self._database, record_id)
+                return (*last, samples, heads) if last else self._unsent()
+            clock, unpacked, its_heads = record
             if last and clock.boot_id != last[1].boot_id:
                 break
             samples += unpacked
@@ -183,10 +216,6 @@ class Outbox:
             if len(samples) >= self._batch_samples:
                 break
         rows.close()
-
-        for record_id in damaged:
-            log.error("record %d of the spool is damaged, and is set aside", record_id)
-            records.set_aside(self._database, record_id)
         return (*last, samples, heads) if last else None
 
     def _last_record(self) -> int:

@@ -2,6 +2,7 @@
 
 import sqlite3
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import zstandard
 from pydantic import TypeAdapter
@@ -9,11 +10,21 @@ from pydantic import TypeAdapter
 from pitlamp.batch import ArchiveHead, ClockReading
 from pitlamp.model import ONLINE, Quality, Sample
 from pitlamp.times import Microseconds
-from pitlamp_edge.spool import bookmarks
+from pitlamp_edge.spool import bookmarks, latest
 from pitlamp_edge.spool.database import transaction
 
 _SAMPLES = TypeAdapter(list[Sample])
 HEADS = TypeAdapter(list[ArchiveHead])
+
+COLUMNS = "id, clock, sample_count, samples, archive_heads, newest"
+CONTENT = "CAST(clock AS BLOB), CAST(samples AS BLOB), CAST(archive_heads AS BLOB)"
+"""For `read`. As bytes, since damaged text would fail the whole query."""
+
+
+class Record(NamedTuple):
+    clock: ClockReading
+    samples: list[Sample]
+    heads: list[ArchiveHead]
 
 
 def append(
@@ -23,19 +34,19 @@ def append(
     heads: Sequence[ArchiveHead] = (),
     marks: Sequence[bookmarks.Bookmark] = (),
 ) -> None:
-    compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
-    packed = compressor.compress(_SAMPLES.dump_json(samples, exclude_defaults=True, warnings=False))
+    packed = _pack(samples)
     newest = max((sample.time for sample in samples), default=0)
 
     with transaction(database):
         database.execute(
-            "INSERT INTO records (clock, sample_count, samples, archive_heads) VALUES (?, ?, ?, ?)",
-            (clock.model_dump_json(), len(samples), packed, HEADS.dump_json(list(heads)).decode()),
-        )
-        database.execute(
             "UPDATE progress SET newest_sample = max(newest_sample, ?), last_commit = ?",
             (newest, clock.wall),
         )
+        added = database.execute(
+            f"INSERT INTO records ({COLUMNS}) SELECT NULL, ?, ?, ?, ?, newest_sample FROM progress",
+            (clock.model_dump_json(), len(samples), packed, HEADS.dump_json(list(heads)).decode()),
+        )
+        latest.keep(database, added.lastrowid or 0, samples)
         for sample in samples:
             if sample.point == ONLINE:
                 _note_watched(database, sample)
@@ -47,6 +58,21 @@ def _note_watched(database: sqlite3.Connection, online: Sample) -> None:
         database.execute("INSERT OR IGNORE INTO watched_assets VALUES (?)", (online.asset,))
     else:
         database.execute("DELETE FROM watched_assets WHERE name = ?", (online.asset,))
+
+
+def _pack(samples: list[Sample]) -> bytes:
+    compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
+    return compressor.compress(_SAMPLES.dump_json(samples, exclude_defaults=True, warnings=False))
+
+
+def read(clock: bytes, packed: bytes, heads: bytes) -> Record | None:
+    """None if it is damaged."""
+    try:
+        return Record(
+            ClockReading.model_validate_json(clock), unpack(packed), HEADS.validate_json(heads)
+        )
+    except (TypeError, ValueError, MemoryError, zstandard.ZstdError):
+        return None
 
 
 def unpack(packed: bytes) -> list[Sample]:
@@ -69,9 +95,16 @@ def begin_run(database: sqlite3.Connection, clock: ClockReading) -> Microseconds
     return started
 
 
-def set_aside(database: sqlite3.Connection, record_id: int) -> None:
-    with transaction(database):
-        database.execute(
-            "INSERT INTO damaged_records SELECT * FROM records WHERE id = ?", (record_id,)
-        )
-        database.execute("DELETE FROM records WHERE id = ?", (record_id,))
+def replace(
+    database: sqlite3.Connection, first: int, last: int, bridge: Record, count: int, newest: int
+) -> None:
+    """Inside the caller's transaction. `count` leaves out the bridge's own marks."""
+    query = "SELECT coalesce(min(first), ?1) FROM bridges WHERE last BETWEEN ?1 AND ?2"
+    (reach,) = database.execute(query, (first, last)).fetchone()
+    database.execute("DELETE FROM records WHERE id BETWEEN ? AND ?", (first, last))
+    clock, heads = bridge.clock.model_dump_json(), HEADS.dump_json(bridge.heads).decode()
+    database.execute(
+        f"INSERT INTO records ({COLUMNS}) VALUES (?, ?, ?, ?, ?, ?)",
+        (last, clock, count, _pack(bridge.samples), heads, newest),
+    )
+    database.execute("INSERT OR REPLACE INTO bridges VALUES (?, ?)", (last, reach))

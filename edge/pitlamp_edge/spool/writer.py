@@ -12,8 +12,9 @@ from pitlamp.model import Sample
 from pitlamp.process.vitals import Pulse
 from pitlamp_edge.clock import read_clocks
 from pitlamp_edge.spool import bookmarks, records
-from pitlamp_edge.spool.database import transaction
+from pitlamp_edge.spool.database import raise_if_damaged, transaction
 from pitlamp_edge.spool.intake import Intake
+from pitlamp_edge.spool.room import Room
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +32,9 @@ class SpoolWriter:
         database: sqlite3.Connection,
         intake: Intake,
         on_commit: Callable[[list[Sample], ClockReading], None],
+        room: Room | None = None,
     ) -> None:
+        self._room = room
         self._database = database
         self._intake = intake
         self._on_commit = on_commit
@@ -53,8 +56,11 @@ class SpoolWriter:
     def _try_to_commit(self) -> None:
         trouble = ""
         try:
+            if self._room:
+                self._room.make()
             self._commit()
-        except sqlite3.Error as error:
+        except (sqlite3.Error, OSError) as error:
+            raise_if_damaged(error)
             trouble = str(error)
         if trouble and trouble != self._trouble:
             log.error("cannot write the spool, so samples wait in memory: %s", trouble)
@@ -80,3 +86,5 @@ class SpoolWriter:
             self.pulse.beat()
             if len(samples) < _MOST_SAMPLES_A_RECORD:
                 return
+            if self._room:
+                self._room.make()

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from pitlamp.errors import PitlampError, first_problem
 from pitlamp.process.private_files import write_private_file
 from pitlamp.sync import KEY_CURVE, Enrolment
+from pitlamp_edge.damaged_files import read_or_mend
 
 KEY_FILE = "edge-key.pem"
 NEXT_KEY_FILE = "edge-key.next.pem"
@@ -44,8 +45,8 @@ def make_key(path: Path) -> None:
 
 def read_key(path: Path) -> ECKey:
     try:
-        return ECKey.import_key(path.read_bytes())
-    except (JoseError, ValueError):
+        return read_or_mend(path, _key_in) if path.name == KEY_FILE else _key_in(path.read_bytes())
+    except ValueError:
         raise PitlampError(f"{path} is damaged: remove it, and enrol with a new token") from None
 
 
@@ -57,6 +58,11 @@ def archive_key(data_dir: Path) -> EllipticCurvePrivateKey:
 
 def enrolled_uplinks(data_dir: Path) -> set[str]:
     return {path.stem.removeprefix("enrolment-") for path in data_dir.glob("enrolment-*.json")}
+def _key_in(content: bytes) -> ECKey:
+    try:
+        return ECKey.import_key(content)
+    except JoseError as error:
+        raise ValueError(str(error)) from None
 
 
 class EnrolmentFile:
@@ -75,7 +81,7 @@ class EnrolmentFile:
 
     def load(self) -> SavedEnrolment | None:
         try:
-            return SavedEnrolment.model_validate_json(self._path.read_bytes())
+            return read_or_mend(self._path, SavedEnrolment.model_validate_json)
         except FileNotFoundError:
             return None
         except ValidationError as error:
@@ -84,4 +90,4 @@ class EnrolmentFile:
     def save(self, enrolment: Enrolment, token: str) -> SavedEnrolment:
         saved = SavedEnrolment(**enrolment.model_dump(), token_digest=token_digest(token))
         write_private_file(self._path, saved.model_dump_json().encode())
-        return saved
+        return self.load() or saved  # which makes the spare copy

@@ -44,6 +44,7 @@ def rotate_key(config: EdgeConfig, report: Callable[[str], None]) -> str:
         for archive in filter(lambda path: path.is_dir(), folder.glob("archive/*")):
             handovers.write(archive, old.private_key, new.thumbprint())
         (folder / NEXT_KEY_FILE).replace(folder / KEY_FILE)
+        read_key(folder / KEY_FILE)  # which replaces the old key's spare copy
         sync_folder(folder)
     return new.thumbprint()
 

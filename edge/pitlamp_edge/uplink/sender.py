@@ -11,6 +11,7 @@ from random import Random
 from pitlamp import batch
 from pitlamp.errors import PitlampError
 from pitlamp.sync import Acknowledgement, BatchRefusal
+from pitlamp_edge.spool.database import raise_if_damaged
 from pitlamp_edge.spool.outbox import Outbox, Sealed
 from pitlamp_edge.uplink.backoff import Backoff
 from pitlamp_edge.uplink.centre import Centre, RefusedError
@@ -45,6 +46,7 @@ class Courier(ABC):
             try:
                 sent = self.send_next()
             except (PitlampError, sqlite3.Error, OSError) as error:
+                raise_if_damaged(error)
                 self._note(str(error))
                 stop.wait(self._backoff.after_failure())
                 continue

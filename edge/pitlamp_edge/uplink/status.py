@@ -6,10 +6,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 from pitlamp.sync import EdgeStatus
+from pitlamp_edge import damaged_files
 from pitlamp_edge.spool.outbox import Outbox, Sealed
 
 _FRESH_SECONDS = 5
-"""Counting a long backlog for every batch would slow its delivery."""
 
 
 class StatusGauge:
@@ -23,6 +23,8 @@ class StatusGauge:
         if time.monotonic() >= self._stale_at:
             self._status.backlog = self._outbox.samples_behind(sending)
             self._status.free_disk_percent = self._free_disk_percent()
+            self._status.lost_samples = sum(self._outbox.lost())
+            self._status.damaged_files = len(damaged_files.listed(self._data_dir))
             self._stale_at = time.monotonic() + _FRESH_SECONDS
         return self._status
 

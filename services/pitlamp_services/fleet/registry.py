@@ -37,6 +37,8 @@ class Edge(BaseModel):
     batches_set_aside: int
     backlog: int | None = Field(description="Samples that it had yet to send, at its last contact.")
     free_disk_percent: float | None = Field(description="Of the disk that holds its spool.")
+    lost_samples: int = Field(description="Dropped from its spool, or damaged there, in all.")
+    damaged_files: int = Field(description="Files that it has set aside as damaged.")
     version: str | None = Field(description="The release of Pitlamp that it runs.")
     is_away: bool = Field(description="Whether it has missed its reports.")
 
@@ -48,7 +50,7 @@ _SITES = """
 
 _EDGES = """
     SELECT edges.id, edges.name, site_id, sites.name AS site, last_contact_at, clock_error,
-        backlog, free_disk_percent, agent_version AS version,
+        backlog, free_disk_percent, lost_samples, damaged_files, agent_version AS version,
         coalesce(last_contact_at < now() - current_for, true) AS is_away,
         (SELECT CASE WHEN count(*) = 0 THEN 'awaited'
                      WHEN bool_or(revoked_at IS NULL) THEN 'enrolled' ELSE 'revoked' END

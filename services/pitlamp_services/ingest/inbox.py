@@ -62,6 +62,7 @@ def receive(
             SET last_contact_at = now(), clock_error = %(edge_time)s - extract(epoch FROM now()),
                 backlog = %(backlog)s, free_disk_percent = %(free_disk_percent)s,
                 agent_version = %(version)s,
+                lost_samples = %(lost_samples)s, damaged_files = %(damaged_files)s,
                 current_for = make_interval(secs => %(reports_every)s + {_PATIENCE_SECONDS})
             WHERE id = %(edge)s RETURNING id
         )
