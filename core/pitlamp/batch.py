@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, FailFast, Field, ValidationError, mo
 from pitlamp import columns
 from pitlamp.errors import PitlampError, first_problem
 from pitlamp.model import About, Name, Quality, Sample
-from pitlamp.times import YEAR_3000, Microseconds
+from pitlamp.times import SECOND, YEAR_3000, Microseconds
 
 MAGIC = b"PLB"
 VERSION = 2
@@ -60,6 +60,16 @@ class ClockReading(_Strict):
         if self.boot_id == earlier.boot_id:
             return self.monotonic - earlier.monotonic
         return self.wall - earlier.wall
+
+    def runs_on_from(self, earlier: "ClockReading") -> bool:
+        """False after a reboot, or if the clock has been put forward by more than a minute."""
+        step = self.wall - earlier.wall - self.since(earlier)
+        return self.boot_id == earlier.boot_id and step <= 60 * SECOND
+
+    def back_at(self, wall: Microseconds) -> "ClockReading":
+        monotonic = self.monotonic - (self.wall - wall)
+        boot_id = self.boot_id if monotonic >= 0 else UUID(int=0)
+        return ClockReading(boot_id=boot_id, wall=wall, monotonic=max(0, monotonic))
 
 
 class Series(_Strict):
@@ -125,6 +135,10 @@ class Batch(_Envelope):
     @property
     def sample_count(self) -> int:
         return sum(len(series.steps) for series in self.series)
+
+    @property
+    def reach(self) -> Microseconds:
+        return max([self.clock.wall, *(sum(series.steps) for series in self.series)])
 
     @model_validator(mode="after")
     def _is_sound(self) -> Self:

@@ -6,6 +6,8 @@ from uuid import UUID
 
 from pydantic import BaseModel, Field
 
+from pitlamp.batch import Instant, digest
+
 ENROL_PATH = "/sync/v1/enrol"
 TOKEN_PATH = "/sync/v1/token"
 BATCHES_PATH = "/sync/v1/batches"
@@ -19,6 +21,11 @@ CLOCK_HEADER = "Pitlamp-Clock"
 
 STATUS_HEADER = "Pitlamp-Status"
 """An `EdgeStatus` as JSON. It is beside the batch, whose bytes must not change between tries."""
+
+AFTER_HEADER = "Pitlamp-After"
+"""The mark of the last batch that this centre acknowledged, by which both notice a restore."""
+
+NO_MARK = "0"
 
 KEY_ALGORITHM = "ES256"
 KEY_CURVE = "P-256"
@@ -60,6 +67,20 @@ class Acknowledgement(BaseModel):
     has_commands: bool = False
 
 
+def mark_of(payload: bytes) -> str:
+    return digest(payload)[:10]
+
+
+class Position(BaseModel):
+    """The newest batch that a centre has from an edge."""
+
+    mark: str = NO_MARK
+    reach: Instant = 0
+    """The time up to which it has the edge's history."""
+    is_live: bool = False
+    """Whoever sent that batch has not yet missed a report."""
+
+
 class BatchRefusal(StrEnum):
     """The `error` of a 4xx answer to a batch."""
 
@@ -67,6 +88,7 @@ class BatchRefusal(StrEnum):
     OVERSIZED = "oversized_batch"
     UNKNOWN_VERSION = "unknown_batch_version"
     SEQUENCE_REUSED = "sequence_reused"
+    OUT_OF_STEP = "out_of_step"
     BUSY = "centre_busy"
 
 
@@ -75,3 +97,7 @@ class Problem(BaseModel):
 
     error: str
     error_description: str
+
+
+class OutOfStep(Problem):
+    position: Position

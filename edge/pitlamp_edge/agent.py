@@ -1,8 +1,10 @@
 """Wires sources, archives, spool and uplinks together, each in a thread of its own."""
 
+import sqlite3
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -11,8 +13,9 @@ from pitlamp.batch import ClockReading
 from pitlamp.model import Sample
 from pitlamp.process.vitals import showing_vitals
 from pitlamp.sync import Acknowledgement
+from pitlamp.times import Microseconds
 from pitlamp_edge.archive.recorder import ArchiveRecorder
-from pitlamp_edge.clock import read_clocks
+from pitlamp_edge.clock import read_clocks, wall_time
 from pitlamp_edge.commands.desk import CommandDesk
 from pitlamp_edge.commands.local_writes import LocalWrites
 from pitlamp_edge.config import EdgeConfig
@@ -30,6 +33,7 @@ from pitlamp_edge.spool.intake import Intake
 from pitlamp_edge.spool.outbox import Outbox, keep_cursors
 from pitlamp_edge.spool.room import Room
 from pitlamp_edge.spool.writer import SpoolWriter
+from pitlamp_edge.timekeeper import Timekeeper
 from pitlamp_edge.uplink.bandwidth import Throttle
 from pitlamp_edge.uplink.centre import Centre
 from pitlamp_edge.uplink.identity import EnrolmentFile, archive_key, load_or_make_key
@@ -51,9 +55,22 @@ class Agent:
 
         spool = salvage.open_spool(config.data_dir)
         keep_cursors(spool, config.cursors)
-        started = records.begin_run(spool, read_clocks())
+        key = load_or_make_key(config.data_dir)
+        throttles = {
+            each.name: Throttle(each.max_bytes_per_second)
+            for each in config.uplinks
+            if each.max_bytes_per_second
+        }
 
-        intake, key = Intake(kept=bookmarks.kept(spool)), load_or_make_key(config.data_dir)
+        def centre_of(uplink: UplinkSettings) -> Centre:
+            saved = EnrolmentFile(config.data_dir, uplink.name)
+            # Only the first sets the clock: a site's own portal has just this PC's.
+            on_date = self._timekeeper.steer if uplink is config.uplinks[0] else None
+            return Centre(uplink, key, saved, throttles.get(uplink.name), on_date)
+
+        intake = Intake(kept=bookmarks.kept(spool))
+        self._timekeeper = Timekeeper(config.data_dir, intake, has_centre=bool(config.uplinks))
+        started = self._begin_run(spool, [centre_of(first) for first in config.uplinks[:1]])
         room = Room(spool, config.data_dir, config.spool)
         self._writer = SpoolWriter(spool, intake, self._committed, room)
         self._status_address = config.status_address
@@ -71,22 +88,18 @@ class Agent:
                 folder = config.archive_folder(source)
                 newest_key = partial(archive_key, config.data_dir)
                 self._archives[source.name] = ArchiveRecorder(
-                    folder, key.private_key, config.archive, intake.put_head, newest_key, config.data_dir
+                    folder,
+                    key.private_key,
+                    config.archive,
+                    intake.put_head,
+                    newest_key,
+                    config.data_dir,
                 )
                 raw = self._archives[source.name].backlog
             outlets = Outlets(Timeline(started), intake, config.source_folder(source), raw, window)
             self._sources.append(make_source(source, outlets))
 
         self._pacings = {each.name: Pacing(each, site.profile_of) for each in config.uplinks}
-        throttles = {
-            each.name: Throttle(each.max_bytes_per_second)
-            for each in config.uplinks
-            if each.max_bytes_per_second
-        }
-
-        def centre_of(uplink: UplinkSettings) -> Centre:
-            saved = EnrolmentFile(config.data_dir, uplink.name)
-            return Centre(uplink, key, saved, throttles.get(uplink.name))
 
         def connection(uplink: UplinkSettings) -> tuple[Centre, Outbox]:
             size = self._pacings[uplink.name].batch_samples
@@ -127,6 +140,16 @@ class Agent:
 
             self._senders.append(Publisher(config.mqtt, database.connect(config.data_dir)))
 
+    def _begin_run(self, spool: sqlite3.Connection, centres: list[Centre]) -> Microseconds:
+        def ask_the_time() -> None:
+            for centre in centres:
+                with closing(centre):
+                    centre.ask_the_time()
+
+        if not self._timekeeper.start(records.last_logged(spool), ask_the_time):
+            records.set_back(spool, wall_time())
+        return records.begin_run(spool, read_clocks())
+
     def run(self, *, once: bool = False) -> None:
         """Run until stopped or, with `once`, until every port has closed and all is delivered."""
         with showing_vitals(self._status_address, self._writer.pulse, self._writer.trouble):
@@ -150,6 +173,7 @@ class Agent:
         self._start([partial(each.run, sources_closed) for each in self._messengers])
         self._start([partial(keep, sources_closed) for keep in self._trust_keepers])
         self._start(self._commands.jobs)
+        timing = self._start([partial(self._timekeeper.run, give_up)])
 
         # Wind down the way data flows, so that each stage sees the last of the one before.
         _wait_for(listening)
@@ -163,6 +187,7 @@ class Agent:
         deadline = time.monotonic() + _LAST_DELIVERY_SECONDS
         _wait_for(sending, unless=lambda: time.monotonic() > deadline)
         give_up.set()
+        _wait_for(timing)
 
         if self._failures:
             raise self._failures[0]

@@ -8,34 +8,11 @@ from random import Random
 
 import pytest
 
-from pitlamp_edge.spool import database, records
-from pitlamp_edge.spool.outbox import Outbox, keep_cursors
 from pitlamp_edge.uplink import centre as centre_module
 from pitlamp_edge.uplink.backoff import Backoff
-from pitlamp_edge.uplink.centre import Centre, RefusedError, UplinkError
-from pitlamp_edge.uplink.identity import EnrolmentFile, load_or_make_key
-from pitlamp_edge.uplink.sender import Sender
-from pitlamp_edge.uplink.settings import UplinkSettings
+from pitlamp_edge.uplink.centre import RefusedError, UplinkError
 from pitlamp_services.fleet import enrolment
-from tests.support.batches import CLOCK, sample
-
-
-class Site:
-    def __init__(self, folder, url, token):
-        folder.mkdir(exist_ok=True)
-        self.spool = database.connect(folder)
-        keep_cursors(self.spool, ["centre"])
-        self.outbox = Outbox(self.spool, "centre")
-        settings = UplinkSettings(url=str(url), enrolment_token=token)
-        self.centre = Centre(settings, load_or_make_key(folder), EnrolmentFile(folder, "centre"))
-        self.sender = Sender("centre", self.outbox, self.centre)
-
-    def measure(self, value, point="p"):
-        records.append(self.spool, [sample(point, value, value)], CLOCK)
-
-    def send_all(self):
-        while self.sender.send_next():
-            pass
+from tests.support.sending import Site
 
 
 @pytest.fixture

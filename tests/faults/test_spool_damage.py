@@ -234,7 +234,9 @@ def test_an_archive_goes_on_past_a_damaged_journal_manifest_and_holds(tmp_path):
     key, folder = load_or_make_key(tmp_path).private_key, tmp_path / "archive"
 
     def record(*contents, seal):
-        recorder = ArchiveRecorder(folder, key, ArchiveSettings(), lambda _: None, data_dir=tmp_path)
+        recorder = ArchiveRecorder(
+            folder, key, ArchiveSettings(), lambda _: None, data_dir=tmp_path
+        )
         for content in contents:
             recorder.backlog.put([(Link(Framing.RTU), content, NOON)])
             recorder.step(seal=seal)

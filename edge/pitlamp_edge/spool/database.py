@@ -34,7 +34,9 @@ CREATE TABLE IF NOT EXISTS cursors (
     last_sequence INTEGER NOT NULL DEFAULT 0,
     last_record INTEGER NOT NULL DEFAULT 0,
     waiting INTEGER NOT NULL DEFAULT 0,
-    newest INTEGER NOT NULL DEFAULT 0
+    newest INTEGER NOT NULL DEFAULT 0,
+    last_mark TEXT NOT NULL DEFAULT '0',
+    overtaken_until INTEGER NOT NULL DEFAULT -1
 );
 -- These keep `waiting` true, so that nothing has to count a long backlog.
 CREATE TRIGGER IF NOT EXISTS record_added AFTER INSERT ON records BEGIN
@@ -63,7 +65,18 @@ CREATE TABLE IF NOT EXISTS batches (
     last_record INTEGER NOT NULL,
     sample_count INTEGER NOT NULL,
     payload BLOB NOT NULL,
-    refusal TEXT
+    refusal TEXT,
+    reach INTEGER NOT NULL DEFAULT 0
+);
+CREATE TABLE IF NOT EXISTS delivered (
+    id INTEGER PRIMARY KEY,
+    batch INTEGER NOT NULL,
+    uplink TEXT NOT NULL,
+    mark TEXT NOT NULL,
+    reach INTEGER NOT NULL,
+    sample_count INTEGER NOT NULL,
+    running_bytes INTEGER NOT NULL,
+    payload BLOB NOT NULL
 );
 CREATE TABLE IF NOT EXISTS watched_assets (name TEXT PRIMARY KEY);
 CREATE TABLE IF NOT EXISTS progress (

@@ -11,10 +11,10 @@ from uuid import UUID, uuid4
 
 import zstandard
 
-from pitlamp import batch
-from pitlamp.batch import ArchiveHead, Batch, ClockReading
+from pitlamp import batch, sync
+from pitlamp.batch import ArchiveHead, Batch, ClockReading, Series
 from pitlamp.model import Sample
-from pitlamp_edge.spool import gaps, losses, records
+from pitlamp_edge.spool import delivered, gaps, losses, overtaking, records
 from pitlamp_edge.spool.database import transaction
 
 log = logging.getLogger(__name__)
@@ -51,13 +51,15 @@ def keep_cursors(database: sqlite3.Connection, uplinks: Sequence[str]) -> None:
 
 def _is_whole(payload: bytes) -> bool:
     """By its checksum. Whether its content is acceptable is for the centre to say."""
-    front = batch.MAGIC + bytes([batch.VERSION])
+    front = len(batch.MAGIC) + 1
     stream = zstandard.ZstdDecompressor().decompressobj()
     try:
-        stream.decompress(payload[len(front) :])
+        stream.decompress(payload[front:])
     except zstandard.ZstdError:
         return False
-    return payload.startswith(front) and stream.eof
+    return (
+        stream.eof and payload.startswith(batch.MAGIC) and 0 < payload[front - 1] <= batch.VERSION
+    )
 
 
 def _each_once(samples: list[Sample]) -> Iterable[Sample]:
@@ -87,7 +89,43 @@ class Outbox:
     def acknowledged(self, sealed: Sealed) -> None:
         with transaction(self._database):
             self._move_past(sealed)
+            self._follow(sync.mark_of(sealed.payload))
+            delivered.keep(self._database, sealed.id, sealed.payload)
             self._database.execute("DELETE FROM batches WHERE id = ?", (sealed.id,))
+
+    def last_mark(self) -> str:
+        query = "SELECT last_mark FROM cursors WHERE uplink = ?"
+        return str(self._database.execute(query, (self._uplink,)).fetchone()[0])
+
+    def go_back_to(self, centre: sync.Position) -> int:
+        """Queue the batches that the centre has forgotten, and say how many there are."""
+        with transaction(self._database):
+            batches = delivered.send_again(self._database, self._uplink, centre.mark, centre.reach)
+            if batches:
+                self._follow(centre.mark)
+        return batches
+
+    def take_over(self, centre: sync.Position, clock: ClockReading) -> None:
+        """Go on, in a new epoch, from where another copy of this spool has stopped."""
+        unsent = records.samples_after(self._database, self._last_record())
+        carried = overtaking.carried_over(unsent, centre.reach, self.started())
+        with transaction(self._database):
+            self._database.execute(
+                "DELETE FROM batches WHERE uplink = ? AND refusal IS NULL AND last_record > ?",
+                (self._uplink, self._last_record()),
+            )
+            self._database.execute(
+                "UPDATE cursors SET epoch = ?, last_sequence = 0, overtaken_until = ?"
+                " WHERE uplink = ?",
+                (uuid4().hex, centre.reach + bool(carried), self._uplink),
+            )
+            self._follow(centre.mark)
+            if carried:
+                self._insert(0, clock.back_at(centre.reach), batch.to_series(carried), [])
+
+    def _follow(self, mark: str) -> None:
+        query = "UPDATE cursors SET last_mark = ? WHERE uplink = ?"
+        self._database.execute(query, (mark, self._uplink))
 
     def refused(self, sealed: Sealed, reason: str) -> None:
         """Keep a batch that the centre will not take, out of the way of those behind it."""
@@ -169,25 +207,40 @@ class Outbox:
         if unsent is None:
             return None
         last_record, clock, samples, heads = unsent
-        series = batch.to_series(_each_once(samples))
-        started = self.started()
+        samples = list(_each_once(samples))
+        query = "SELECT overtaken_until FROM cursors WHERE uplink = ?"
+        (until,) = self._database.execute(query, (self._uplink,)).fetchone()
+        withheld = [sample for sample in samples if sample.time <= until]
+        series = batch.to_series(sample for sample in samples if sample.time > until)
 
         with transaction(self._database):
-            epoch, sequence = self._next_identity()
-            content = Batch.model_construct(
-                epoch=epoch,
-                sequence=sequence,
-                clock=clock,
-                started=started,
-                series=series,
-                archive_heads=heads,
-            )
-            payload = batch.encode(content)
-            inserted = self._database.execute(
-                "INSERT INTO batches (uplink, last_record, sample_count, payload)"
-                " VALUES (?, ?, ?, ?)",
-                (self._uplink, last_record, len(samples), payload),
-            )
+            if withheld:
+                self._insert(0, clock, batch.to_series(withheld), [], overtaking.REASON)
+            return self._insert(last_record, clock, series, heads)
+
+    def _insert(
+        self,
+        last_record: int,
+        clock: ClockReading,
+        series: list[Series],
+        heads: list[ArchiveHead],
+        refusal: str | None = None,
+    ) -> Sealed:
+        epoch, sequence = self._next_identity()
+        content = Batch.model_construct(
+            epoch=epoch,
+            sequence=sequence,
+            clock=clock,
+            started=self.started(),
+            series=series,
+            archive_heads=heads,
+        )
+        payload = batch.encode(content)
+        inserted = self._database.execute(
+            "INSERT INTO batches (uplink, last_record, sample_count, payload, refusal, reach)"
+            " VALUES (?, ?, ?, ?, ?, ?)",
+            (self._uplink, last_record, content.sample_count, payload, refusal, content.reach),
+        )
         assert inserted.lastrowid is not None
         return Sealed(inserted.lastrowid, payload)
 
@@ -208,7 +261,7 @@ class Outbox:
                     gaps.cover_damaged(self._database, record_id)
                 return (*last, samples, heads) if last else self._unsent()
             clock, unpacked, its_heads = record
-            if last and clock.boot_id != last[1].boot_id:
+            if last and not clock.runs_on_from(last[1]):
                 break
             samples += unpacked
             heads += its_heads

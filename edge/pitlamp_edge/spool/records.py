@@ -1,7 +1,7 @@
 """A record is one group commit: the samples of a moment, and the clocks at that moment."""
 
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import zstandard
@@ -77,6 +77,23 @@ def read(clock: bytes, packed: bytes, heads: bytes) -> Record | None:
 
 def unpack(packed: bytes) -> list[Sample]:
     return _SAMPLES.validate_json(zstandard.decompress(packed))
+
+
+def samples_after(database: sqlite3.Connection, record_id: int) -> Iterator[Sample]:
+    query = f"SELECT {CONTENT} FROM records WHERE id > ? ORDER BY id"
+    for content in database.execute(query, (record_id,)):
+        if record := read(*content):  # sealing makes a gap of any other
+            yield from record.samples
+
+
+def last_logged(database: sqlite3.Connection) -> Microseconds:
+    query = "SELECT max(newest_sample, last_commit) FROM progress"
+    return int(database.execute(query).fetchone()[0])
+
+
+def set_back(database: sqlite3.Connection, now: Microseconds) -> None:
+    """Let the next run start now, although a wrong clock has dated samples far ahead."""
+    database.execute("UPDATE progress SET newest_sample = ?, last_commit = ?", (now, now))
 
 
 def begin_run(database: sqlite3.Connection, clock: ClockReading) -> Microseconds:

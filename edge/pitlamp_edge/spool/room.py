@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from pitlamp.model import Sample
-from pitlamp_edge.spool import gaps, losses, records, reserve
+from pitlamp_edge.spool import delivered, gaps, losses, records, reserve
 from pitlamp_edge.spool.database import transaction
 from pitlamp_edge.spool.settings import SpoolSettings
 
@@ -51,10 +51,7 @@ class Room:
 
     def _drop_delivered(self) -> bool:
         """Batches that are kept only to refill a restored centre."""
-        if not self._database.execute("PRAGMA table_info(delivered)").fetchall():
-            return False
-        query = "DELETE FROM delivered WHERE id IN (SELECT id FROM delivered ORDER BY id LIMIT 200)"
-        return self._database.execute(query).rowcount > 0
+        return delivered.forget_oldest(self._database, 200) > 0
 
     def _drop_refused(self) -> bool:
         """The oldest, while they take more than half of the spool."""

@@ -1,6 +1,7 @@
 """The edge's side of the sync protocol: enrol, get a token, send batches, take orders."""
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from typing import Annotated, Any, TypeVar
@@ -29,9 +30,9 @@ from pitlamp.orders import (
     Watch,
 )
 from pitlamp.process.doctor import network
-from pitlamp.times import SECOND
+from pitlamp.times import SECOND, Microseconds
 from pitlamp.vpn import LEASE_PATH, Lease, LeaseRequest
-from pitlamp_edge.clock import read_clocks
+from pitlamp_edge.clock import monotonic_time, read_clocks
 from pitlamp_edge.uplink.bandwidth import Throttle
 from pitlamp_edge.uplink.identity import EnrolmentFile, token_digest
 from pitlamp_edge.uplink.settings import UplinkSettings
@@ -56,6 +57,12 @@ class RefusedError(UplinkError):
         super().__init__(f"{problem.error_description} ({status} {problem.error})")
         self.status = status
         self.code = problem.error
+
+
+class OutOfStepError(RefusedError):
+    def __init__(self, status: int, problem: sync.OutOfStep) -> None:
+        super().__init__(status, problem)
+        self.position = problem.position
 
 
 class _Grant(BaseModel):
@@ -92,7 +99,9 @@ class Centre:
         key: ECKey,
         saved: EnrolmentFile,
         throttle: Throttle | None = None,
+        on_date: Callable[[Microseconds, Microseconds], None] | None = None,
     ) -> None:
+        self._on_date = on_date
         self._throttle = throttle
         self._settings = settings
         self._key = key
@@ -104,7 +113,7 @@ class Centre:
             base_url=str(settings.url),
             timeout=_TIMEOUT,
             limits=httpx2.Limits(keepalive_expiry=sync.KEEP_ALIVE_SECONDS),
-            verify=following(self.trust) if self.trust else True,
+            verify=following(self.trust),
             trust_env=not settings.is_on_this_machine,
             proxy=str(proxy.get_secret_value()) if proxy else None,
             transport=TunnelTransport(saved.data_dir) if settings.vpn else None,
@@ -115,11 +124,28 @@ class Centre:
         self._access_token = ""
         self._renew_at = 0.0
         # Assertions are dated by the centre's clock: an edge that woke in 1970 must get in too.
-        self._centre_is_ahead = 0.0
+        self._offset = time.time() - time.monotonic()
 
-    def send(self, payload: bytes, status: sync.EdgeStatus | None = None) -> sync.Acknowledgement:
+    def time(self) -> Microseconds:
+        return round((time.monotonic() + self._offset) * SECOND)
+
+    def ask_the_time(self) -> None:
+        """A refusal is dated too. The first try may only show that TLS needs another clock."""
+        for _ in range(2):
+            try:
+                self._post(sync.CURRENT_PATH, Received)
+            except RefusedError:
+                return
+            except UplinkError:
+                continue
+
+    def send(
+        self, payload: bytes, status: sync.EdgeStatus | None = None, after: str | None = None
+    ) -> sync.Acknowledgement:
         """Returns once the centre has committed this very batch."""
         headers = self._for_a_batch()
+        if after:
+            headers[sync.AFTER_HEADER] = after
         if status:
             headers[sync.STATUS_HEADER] = status.model_dump_json(exclude_defaults=True)
         answer = self._call(sync.BATCHES_PATH, sync.Acknowledgement, payload, headers)
@@ -214,13 +240,13 @@ class Centre:
             raise
 
     def _token(self) -> str:
-        ahead = self._centre_is_ahead
+        offset = self._offset
         try:
             return self._token_for_this_key()
         except RefusedError as refusal:
             if refusal.code not in ("invalid_client", "key_not_usable"):
                 raise
-            if abs(self._centre_is_ahead - ahead) > _ASSERTION_SECONDS:
+            if abs(self._offset - offset) > _ASSERTION_SECONDS:
                 raise  # the clock was to blame, and is now allowed for
             for other in self._saved.keys_other_than(known := self._key):
                 self._key = other
@@ -237,7 +263,7 @@ class Centre:
                 client_id=str(enrolment.client_id),
                 token_endpoint=enrolment.audience,
                 alg=sync.KEY_ALGORITHM,
-                issued_at=int(time.time() + self._centre_is_ahead),
+                issued_at=int(self.time() / SECOND),
                 expires_in=_ASSERTION_SECONDS,
             )
             form = {
@@ -271,20 +297,31 @@ class Centre:
         request = {"token": token, "public_key": self._key.as_dict(private=False)}
         return self._saved.save(self._post(sync.ENROL_PATH, sync.Enrolment, json=request), token)
 
+    def _note_date(self, response: httpx2.Response, asked: Microseconds) -> None:
+        """Only of an answer that is the centre's own: a captive portal has a clock too."""
+        with suppress(ValueError):
+            date = parsedate_to_datetime(response.headers.get("Date", "")).timestamp()
+            self._offset = date - time.monotonic()
+            if self._on_date:
+                self._on_date(round(date * SECOND), asked)
+
     def _post(self, path: str, answer: type[_Answer], **request: Any) -> _Answer:
+        asked = monotonic_time()
         try:
             response = self._http.post(path, **request)
         except httpx2.HTTPError as error:
             raise UplinkError(f"cannot reach {self._settings.url}: {error}") from None
 
-        with suppress(ValueError):
-            centre_time = parsedate_to_datetime(response.headers.get("Date", ""))
-            self._centre_is_ahead = centre_time.timestamp() - time.time()
-
         with suppress(ValidationError):
             if response.is_success:
-                return answer.model_validate_json(response.content)
+                result = answer.model_validate_json(response.content)
+                self._note_date(response, asked)
+                return result
             problem = sync.Problem.model_validate_json(response.content)
+            self._note_date(response, asked)
+            if problem.error == sync.BatchRefusal.OUT_OF_STEP:
+                out_of_step = sync.OutOfStep.model_validate_json(response.content)
+                raise OutOfStepError(response.status_code, out_of_step)
             raise RefusedError(response.status_code, problem)
         raise UplinkError(
             f"{self._settings.url} answered {response.status_code}, but not as a Pitlamp centre; "

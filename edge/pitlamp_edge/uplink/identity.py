@@ -58,6 +58,8 @@ def archive_key(data_dir: Path) -> EllipticCurvePrivateKey:
 
 def enrolled_uplinks(data_dir: Path) -> set[str]:
     return {path.stem.removeprefix("enrolment-") for path in data_dir.glob("enrolment-*.json")}
+
+
 def _key_in(content: bytes) -> ECKey:
     try:
         return ECKey.import_key(content)

@@ -10,11 +10,13 @@ from random import Random
 
 from pitlamp import batch
 from pitlamp.errors import PitlampError
-from pitlamp.sync import Acknowledgement, BatchRefusal
+from pitlamp.sync import NO_MARK, Acknowledgement, BatchRefusal, Position
+from pitlamp_edge.clock import read_clocks
 from pitlamp_edge.spool.database import raise_if_damaged
 from pitlamp_edge.spool.outbox import Outbox, Sealed
+from pitlamp_edge.steering import DATE_LAG
 from pitlamp_edge.uplink.backoff import Backoff
-from pitlamp_edge.uplink.centre import Centre, RefusedError
+from pitlamp_edge.uplink.centre import Centre, OutOfStepError, RefusedError, UplinkError
 from pitlamp_edge.uplink.pacing import Pacing
 from pitlamp_edge.uplink.status import StatusGauge
 
@@ -89,19 +91,25 @@ class Sender(Courier):
         self._centre = centre
         self._pacing = pacing
         self._due_until = 0
-        self._is_behind = False
+        self._is_behind = self._is_second_copy = False
 
     def send_next(self) -> bool:
         sealed, began = self._outbox.next_batch() if self._is_due() else None, time.monotonic()
         if sealed is None:
             return False
         status = self._gauge.read(sealed) if self._gauge else None
-        if self._pacing and (
-            self._is_behind or (status and (status.backlog or 0) >= self._pacing.batch_samples)
+        if (
+            self._pacing
+            and not self._is_second_copy
+            and (
+                self._is_behind or (status and (status.backlog or 0) >= self._pacing.batch_samples)
+            )
         ):
             self._send_current_values(self._pacing)
         try:
-            answer = self._centre.send(sealed.payload, status)
+            answer = self._centre.send(sealed.payload, status, self._outbox.last_mark())
+        except OutOfStepError as refusal:
+            self._get_in_step(refusal.position)
         except RefusedError as refusal:
             self._deal_with(refusal, sealed)
         else:
@@ -125,6 +133,19 @@ class Sender(Courier):
             except RefusedError as refusal:  # which must not hold up the backlog itself
                 log.info("%s: current values were refused: %s", self._name, refusal)
             pacing.current_values_went(news[0])
+
+    def _get_in_step(self, centre: Position) -> None:
+        self._is_second_copy = False
+        if batches := self._outbox.go_back_to(centre):
+            log.warning("%s has forgotten batches, so %d will go again", self._name, batches)
+        elif centre.is_live and self._outbox.last_mark() != NO_MARK:
+            self._is_second_copy = True
+            raise UplinkError("another copy of this edge was heard just now, and goes first")
+        else:
+            log.warning("%s: this spool was restored or copied; starting a new epoch", self._name)
+            # The other copy's clock may have been ahead, but it cannot have seen the future.
+            centre.reach = min(centre.reach, self._centre.time() + DATE_LAG)
+            self._outbox.take_over(centre, read_clocks())
 
     def _deal_with(self, refusal: RefusedError, sealed: Sealed) -> None:
         if refusal.code == BatchRefusal.SEQUENCE_REUSED:

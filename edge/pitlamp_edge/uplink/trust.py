@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from pitlamp.errors import PitlampError
 from pitlamp.process.private_files import write_private_file
 from pitlamp.rotation import TrustChanges
+from pitlamp_edge.uplink.validity import Validity
 
 log = logging.getLogger(__name__)
 
@@ -82,19 +83,23 @@ class Trust:
 class FollowingContext(ssl.SSLContext):
     """Reads the trust anew for each connection: OpenSSL cannot take an authority out again."""
 
-    trust: Trust
+    current: Callable[[], ssl.SSLContext]
+    validity: Validity
 
     def wrap_socket(self, *arguments: Any, **named: Any) -> ssl.SSLSocket:
-        return self.trust.context().wrap_socket(*arguments, **named)
+        return self.validity.connect(self.current(), *arguments, **named)
 
     def wrap_bio(self, *arguments: Any, **named: Any) -> ssl.SSLObject:
-        return self.trust.context().wrap_bio(*arguments, **named)
+        return self.current().wrap_bio(*arguments, **named)
 
 
-def following(trust: Trust) -> ssl.SSLContext:
-    trust.context()  # a bad file is reported at the start
+def following(trust: Trust | None) -> ssl.SSLContext:
+    """With none, the system's authorities are trusted."""
+    if trust:
+        trust.context()  # a bad file is reported at the start
     context = FollowingContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.trust = trust
+    context.current = trust.context if trust else ssl.create_default_context
+    context.validity = Validity()
     return context
 
 

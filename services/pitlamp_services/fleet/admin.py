@@ -114,7 +114,7 @@ def list_edges(data_dir: DataDir = None) -> None:
         (
             edge.site,
             edge.name,
-            edge.enrolment,
+            f"{edge.enrolment}, cloned" if edge.is_cloned else edge.enrolment,
             to_iso(edge.last_contact_at) if edge.last_contact_at else "never",
             "" if edge.clock_error is None else f"{edge.clock_error:+.1f} s",
         )

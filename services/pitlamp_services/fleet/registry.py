@@ -41,6 +41,11 @@ class Edge(BaseModel):
     damaged_files: int = Field(description="Files that it has set aside as damaged.")
     version: str | None = Field(description="The release of Pitlamp that it runs.")
     is_away: bool = Field(description="Whether it has missed its reports.")
+    is_cloned: bool = Field(description="Whether a second PC has used its key in the last hour.")
+    misdated: list[tuple[datetime, datetime]] = Field(
+        description="Periods, by its own clock, that it dated over two minutes wrongly."
+    )
+    was_misdated_lately: bool = Field(description="Whether one of them came in the last week.")
 
 
 _SITES = """
@@ -52,6 +57,10 @@ _EDGES = """
     SELECT edges.id, edges.name, site_id, sites.name AS site, last_contact_at, clock_error,
         backlog, free_disk_percent, lost_samples, damaged_files, agent_version AS version,
         coalesce(last_contact_at < now() - current_for, true) AS is_away,
+        (clone_seen_at > now() - interval '1 hour') IS TRUE AS is_cloned,
+        ARRAY(SELECT ARRAY[lower(period), upper(period)] FROM unnest(misdated) AS period)
+            AS misdated,
+        (misdated_at > now() - interval '7 days') IS TRUE AS was_misdated_lately,
         (SELECT CASE WHEN count(*) = 0 THEN 'awaited'
                      WHEN bool_or(revoked_at IS NULL) THEN 'enrolled' ELSE 'revoked' END
          FROM edge_keys WHERE edge_id = edges.id) AS enrolment,

@@ -1,8 +1,10 @@
 """Where edges deliver."""
 
+import time
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Request
+from fastapi.responses import JSONResponse
 from pydantic import ValidationError
 
 from pitlamp import batch, sync
@@ -12,7 +14,7 @@ from pitlamp.orders import Received
 from pitlamp.sync import Acknowledgement, BatchRefusal, EdgeStatus
 from pitlamp_services.access.policy import edges_only
 from pitlamp_services.historian import previews
-from pitlamp_services.ingest import inbox
+from pitlamp_services.ingest import continuity, inbox
 from pitlamp_services.ingest.outlook import outlook_of
 from pitlamp_services.ingest.pace import MOST_WAITING_SAMPLES
 from pitlamp_services.refusals import RefusalError
@@ -23,7 +25,7 @@ router = APIRouter(tags=["sync"])
 _WORTH_A_BATCH = 200
 
 
-@router.post(sync.BATCHES_PATH, openapi_extra=FILE_BODY)
+@router.post(sync.BATCHES_PATH, openapi_extra=FILE_BODY, response_model=Acknowledgement)
 @edges_only
 def deliver_batch(
     request: Request,
@@ -31,7 +33,10 @@ def deliver_batch(
     payload: RawBody,
     clock: Annotated[str | None, Header(alias=sync.CLOCK_HEADER)] = None,
     status: Annotated[str | None, Header(alias=sync.STATUS_HEADER)] = None,
-) -> Acknowledgement:
+    after: Annotated[
+        str | None, Header(alias=sync.AFTER_HEADER, pattern=r"^[0-9a-f]{1,10}$")
+    ] = None,
+) -> Acknowledgement | JSONResponse:
     """Answers only once the batch is committed. Sending it again changes nothing."""
     edge_id, state, its_status = request.state.edge_id, request.app.state, _status(status)
     with pool.connection() as db:
@@ -39,8 +44,14 @@ def deliver_batch(
         if outlook.waiting_samples >= MOST_WAITING_SAMPLES:
             cause = f"{outlook.waiting_samples:,} of this edge's samples have yet to be stored"
             raise RefusalError(429, BatchRefusal.BUSY, cause)
-        content = _decode(payload)
-        if inbox.receive(db, edge_id, payload, content, _sent_at(clock), its_status) is not None:
+        content, sent_at = _decode(payload), _sent_at(clock)
+        with db.transaction():
+            if after:
+                if not continuity.advance(db, edge_id, after, sync.mark_of(payload), content):
+                    return JSONResponse(continuity.refuse(db, edge_id, after).model_dump(), 409)
+                continuity.flag_if_misdated(db, edge_id, content, sent_at, time.time_ns() // 1000)
+            inbox_id = inbox.receive(db, edge_id, payload, content, sent_at, its_status)
+        if inbox_id is not None:
             state.waker.wake()
         has_backlog = content.sample_count >= _WORTH_A_BATCH and bool(its_status.backlog)
         wait = state.pace.seconds_for(db, outlook.waiting_batches, has_backlog)
