@@ -1,7 +1,8 @@
 """Reads YAML files, and the files that they refer to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from pitlamp import documents
 from pitlamp.documents import SectionT
@@ -13,6 +14,8 @@ class Folder:
     """A relative path starts at the file that gives it, not at the working folder."""
 
     path: Path = Path()
+    _read: dict[tuple[Path, type], Any] = field(default_factory=dict, compare=False, repr=False)
+    """A hundred assets may name one profile."""
 
     def resolve(self, reference: str | Path) -> Path:
         if "\0" in str(reference):
@@ -24,7 +27,9 @@ class Folder:
 
     def read(self, reference: str, model: type[SectionT]) -> SectionT | None:
         path = self.resolve(reference)
-        return read_document(path, model) if path.is_file() else None
+        if (path, model) not in self._read and path.is_file():
+            self._read[path, model] = read_document(path, model)
+        return self._read.get((path, model))
 
 
 def read_limited(path: Path, limit: int) -> bytes:

@@ -25,7 +25,7 @@ def lay_out(
     inside = [
         point
         for point in points
-        if point.table is table and all(address in addresses for address in point.addresses)
+        if point.address in addresses and point.table is table and point.addresses[-1] in addresses
     ]
     covered = {address for point in inside for address in point.addresses}
     if raw is not None:

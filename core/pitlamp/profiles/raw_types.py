@@ -6,6 +6,7 @@ import struct
 from collections.abc import Sequence
 from decimal import Decimal
 from enum import StrEnum
+from functools import cached_property
 
 
 class RawType(StrEnum):
@@ -25,17 +26,21 @@ class RawType(StrEnum):
     BCD64 = "bcd64"
     STRING = "string"
 
-    @property
+    @cached_property
     def bits(self) -> int:
         return int(re.sub(r"\D", "", self) or 16)
 
-    @property
+    @cached_property
     def registers(self) -> int:
         return max(1, self.bits // 16)
 
-    @property
+    @cached_property
     def is_integer(self) -> bool:
         return "int" in self
+
+    @cached_property
+    def is_signed(self) -> bool:
+        return self.startswith("int")
 
 
 class ByteOrder(StrEnum):
@@ -46,11 +51,11 @@ class ByteOrder(StrEnum):
     BADC = "badc"
     DCBA = "dcba"
 
-    @property
+    @cached_property
     def swaps_words(self) -> bool:
         return self in (ByteOrder.CDAB, ByteOrder.DCBA)
 
-    @property
+    @cached_property
     def swaps_bytes(self) -> bool:
         return self in (ByteOrder.BADC, ByteOrder.DCBA)
 
@@ -63,6 +68,8 @@ def in_order(registers: Sequence[int], order: ByteOrder) -> bytes:
 
 def number_in(content: bytes, kind: RawType) -> Decimal | None:
     """None for NaN, infinity, and BCD with a digit above 9."""
+    if kind.is_integer:
+        return Decimal(int.from_bytes(content, signed=kind.is_signed))
     if kind in (RawType.FLOAT32, RawType.FLOAT64):
         (number,) = struct.unpack(">f" if kind is RawType.FLOAT32 else ">d", content)
         if not math.isfinite(number):
@@ -70,7 +77,7 @@ def number_in(content: bytes, kind: RawType) -> Decimal | None:
         return _shortest_decimal(number) if kind is RawType.FLOAT32 else Decimal(repr(number))
     if kind.startswith("bcd"):
         return Decimal(content.hex()) if content.hex().isdecimal() else None
-    return Decimal(int.from_bytes(content, signed=kind.startswith("int")))
+    return Decimal(int.from_bytes(content))
 
 
 def text_in(registers: Sequence[int], order: ByteOrder) -> str:

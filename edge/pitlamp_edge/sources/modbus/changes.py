@@ -1,9 +1,10 @@
 """Turns blocks of registers into samples, for the values that are worth logging."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 from pitlamp.model import About, Quality, Sample
 from pitlamp.profiles.layout import Layout, lay_out
@@ -24,6 +25,28 @@ class _Logged:
     """The last that were seen. While they stay the same, nothing needs decoding."""
 
 
+class _Plan(NamedTuple):
+    layout: Layout
+    steps: list[tuple[Point, slice, str, bool]]
+    """With each point's name, and whether nothing but its own registers can make it news."""
+
+
+def _plan(
+    points: Sequence[Point],
+    boards: Set[str],
+    raw: Sequence[RawRead] | None,
+    table: Table,
+    first: int,
+    count: int,
+) -> _Plan:
+    def only_changes_count(point: Point) -> bool:
+        is_tied = point.fresh_by or point.board or point.name in boards
+        return point.log == "changes" and point.heartbeat is None and not is_tied
+
+    layout = lay_out(points, table, first, count, raw)
+    return _Plan(layout, [(p, span, p.name, only_changes_count(p)) for p, span in layout.mapped])
+
+
 class ChangeLog:
     """One asset's last logged values."""
 
@@ -37,7 +60,7 @@ class ChangeLog:
         self._boards = {point.board for point in self._points if point.board}
         # Boards first: whether one is online decides what its inputs in the same reply are worth.
         boards_first = sorted(self._points, key=lambda point: point.name not in self._boards)
-        self._layout = lru_cache(maxsize=1024)(partial(lay_out, boards_first, raw=raw))
+        self._plan = lru_cache(maxsize=1024)(partial(_plan, boards_first, self._boards, raw))
         relied_on = {point.fresh_by for point in self._points}
         self._witnesses = {p.name: Witness(p) for p in self._points if p.name in relied_on}
         self._in_doubt: set[str] = set()
@@ -47,24 +70,34 @@ class ChangeLog:
 
     def changes(self, block: Block, time: Microseconds, heard: Microseconds) -> list[Sample]:
         """`time` is for the samples. Unlike `heard`, it stands still after the clock steps back."""
-        layout = self._layout(block.table, block.address, len(block.values))
+        values, logged = block.values, self._logged
+        layout, steps = self._plan(block.table, block.address, len(values))
         samples = self._ask_witnesses(block, layout, time, heard) if self._witnesses else []
-        for point, span in layout.mapped:
-            if point.fresh_by in self._in_doubt or (point.board and self._is_offline(point.board)):
+        for point, span, name, only_changes_count in steps:
+            registers, last = values[span], logged.get(name)
+            if only_changes_count and last:
+                if last.registers != registers:
+                    last.registers, value = registers, point.value_of(registers)
+                    if point.is_news(value, last.value):
+                        last.value, last.time = value, time
+                        samples.append(sample_of(self._asset, name, time, value, None))
+            elif point.fresh_by in self._in_doubt or (
+                point.board and self._is_offline(point.board)
+            ):
                 samples += self._lose([point], time)
             else:
-                samples += self._read(point, block.values[span], time)
+                samples += self._read(point, registers, time)
 
         for name, offset in layout.unmapped:
-            value = block.values[offset]
-            if self._unmapped.get(name) != value:
-                self._unmapped[name] = value
-                samples.append(Sample(self._asset, name, time, value))
+            register = values[offset]
+            if self._unmapped.get(name) != register:
+                self._unmapped[name] = register
+                samples.append(Sample(self._asset, name, time, register))
         return samples
 
     def unreadable(self, table: Table, first: int, count: int, time: Microseconds) -> list[Sample]:
         """End the values that were logged for a block which the unit no longer gives."""
-        layout = self._layout(table, first, count)
+        layout = self._plan(table, first, count).layout
         samples = self._lose(
             (point for point, _ in layout.mapped if point.name in self._logged), time
         )
@@ -76,7 +109,7 @@ class ChangeLog:
 
     def refused(self, table: Table, first: int, count: int, time: Microseconds) -> list[Sample]:
         """The same, and points that were never logged are shown to have no reading."""
-        mapped = (point for point, _ in self._layout(table, first, count).mapped)
+        mapped = (point for point, _ in self._plan(table, first, count).layout.mapped)
         return self._lose(mapped, time) + self.unreadable(table, first, count, time)
 
     def end(self, time: Microseconds) -> list[Sample]:

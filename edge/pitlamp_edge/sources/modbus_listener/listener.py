@@ -1,6 +1,7 @@
 """The reader of one bus. It touches nothing but its port and queues in memory."""
 
 import logging
+import time
 from collections.abc import Callable
 from contextlib import closing
 
@@ -18,6 +19,8 @@ from pitlamp_edge.sources.source import Outlets
 log = logging.getLogger(__name__)
 
 _READ_SECONDS = 0.1
+_GATHER_SECONDS = 0.05
+_MOST_GATHERED = 64
 
 
 class Listener(LinkedSource[ListenerSettings]):
@@ -34,17 +37,26 @@ class Listener(LinkedSource[ListenerSettings]):
             self._record([], port)
             try:
                 while not is_over():
-                    chunks = port.read(_READ_SECONDS)
-                    if raw:
-                        raw.put(chunks)
-                    events = (
-                        self._decoder.feed(chunks) if chunks else self._decoder.idle(port.now())
-                    )
-                    self._record(events, port)
+                    self._listen(port)
             finally:
                 self._record(self._decoder.finish(), port)
                 if raw:
                     raw.put_break()
+
+    def _listen(self, port: Port) -> None:
+        """Each chunk is read, and so dated, at once. Decoding is far cheaper for many together."""
+        chunks = list(port.read(_READ_SECONDS))
+        try:
+            until = time.monotonic() + _GATHER_SECONDS
+            while 0 < len(chunks) < _MOST_GATHERED and (left := until - time.monotonic()) > 0:
+                if not (more := port.read(left)):
+                    break
+                chunks += more
+        finally:
+            if self._outlets.raw:
+                self._outlets.raw.put(chunks)
+            events = self._decoder.feed(chunks) if chunks else self._decoder.idle(port.now())
+            self._record(events, port)
 
     def _record(self, events: list[Event], port: Port) -> None:
         now = port.now()
