@@ -4,7 +4,10 @@ import json
 import os
 import struct
 import zlib
+from functools import lru_cache
 from pathlib import Path
+
+from pydantic import TypeAdapter
 
 from pitlamp.process.private_files import sync_folder
 from pitlamp_edge.protocols.links import Chunk, Chunks, Framing, Link
@@ -13,6 +16,8 @@ SUFFIX = ".journal"
 
 _MAGIC = b"PLJ\x01"
 _ENTRY = struct.Struct(">4sII")
+_ROWS = TypeAdapter(list[tuple[Framing, str, str, str, int | None]])
+_link = lru_cache(maxsize=256)(Link)  # one object for all of a line's chunks
 
 
 def append(path: Path, chunks: Chunks) -> None:
@@ -44,12 +49,21 @@ def read(path: Path) -> list[Chunk]:
     while (start := data.find(_MAGIC, at)) >= 0 and start + _ENTRY.size <= len(data):
         _, size, checksum = _ENTRY.unpack_from(data, start)
         content = data[start + _ENTRY.size : start + _ENTRY.size + size]
-        if not content or zlib.crc32(content) != checksum:
+        entry = _chunks_in(content) if zlib.crc32(content) == checksum else None
+        if entry is None:
             at = start + 1
             continue
         if chunks and start != last_end:
             chunks.append((chunks[-1][0], b"", chunks[-1][2]))
-        for framing, bus, master, digits, time in json.loads(zlib.decompress(content)):
-            chunks.append((Link(Framing(framing), bus, master), bytes.fromhex(digits), time))
+        chunks += entry
         at = last_end = start + _ENTRY.size + size
     return chunks
+
+
+def _chunks_in(content: bytes) -> list[Chunk] | None:
+    """None if it is no entry, though its checksum is right."""
+    try:
+        rows = _ROWS.validate_json(zlib.decompress(content))
+        return [(_link(*row[:3]), bytes.fromhex(row[3]), row[4]) for row in rows]
+    except (ValueError, zlib.error):
+        return None

@@ -6,6 +6,7 @@ import os
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -27,6 +28,13 @@ log = logging.getLogger(__name__)
 
 _FLUSH_SECONDS = 1.0
 _LEFT_TO_THE_SPOOL = reserve.SIZE
+
+
+_MOST_CHUNKS = 20_000
+"""Fewer than a segment may hold, as sealing takes about 600 bytes of memory for each."""
+
+_SEALER = ThreadPoolExecutor(1, "sealer")
+"""malloc keeps that memory for the thread that used it, so all sources share one."""
 
 
 class ArchiveRecorder:
@@ -75,8 +83,9 @@ class ArchiveRecorder:
             chain = self._chain = self._chain or self._recover()
             self._flush(chain)
             age = round((time.monotonic() - self._begun) * SECOND)
-            if seal or is_full(self._size, self._chunk_count, age):
-                self._seal(chain, is_cut_off=False)
+            is_heavy = self._chunk_count >= _MOST_CHUNKS
+            if seal or is_heavy or is_full(self._size, self._chunk_count, age):
+                _SEALER.submit(self._seal, chain, is_cut_off=False).result()
         except (OSError, PitlampError) as error:
             trouble = str(error)
         if trouble and trouble != self._trouble:
@@ -90,7 +99,7 @@ class ArchiveRecorder:
         for number, path in segments.numbered_files(self._folder, journal.SUFFIX).items():
             if number <= chain.manifest.last:
                 path.unlink()  # it was sealed just before the power went
-        self._seal(chain, is_cut_off=True)
+        _SEALER.submit(self._seal, chain, is_cut_off=True).result()
         return chain
 
     def _report_damaged_manifest(self) -> None:

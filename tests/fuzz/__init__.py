@@ -1,0 +1,1 @@
+"""Fuzzing of the parsers. docs/contributing.md says how to run it."""
