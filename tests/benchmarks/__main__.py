@@ -10,6 +10,7 @@ BENCHMARKS = [
     "archive",
     "discovery",
     "polling",
+    "gateway",
     "opcua",
     "io_modules",
     "thin_links",
@@ -22,6 +23,7 @@ BENCHMARKS = [
     "portal",
     "trends",
     "columnstore",
+    "buses",
 ]
 
 for name in sys.argv[1:] or BENCHMARKS:
