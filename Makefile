@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 TOOLS ?= build/tools
 
-.PHONY: demo test test-containers lint-infra firmware bench screenshot lint install lock
+.PHONY: demo test test-containers lint-infra firmware bench fuzz screenshot lint install lock
 
 demo: $(INSTALLED)
 	@exec $(BIN)/pitlamp demo $(ARGS)
@@ -20,6 +20,13 @@ firmware:
 
 bench: $(INSTALLED)
 	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+# atheris stays out of the lock and the environment, as few need it and it may have to be built.
+fuzz: $(INSTALLED) build/atheris
+	PYTHONPATH=build/atheris $(BIN)/python -m tests.fuzz $(ARGS)
+
+build/atheris: | $(INSTALLED)
+	$(BIN)/pip install --quiet --disable-pip-version-check --target $@ 'atheris>=3,<4'
 
 screenshot: $(INSTALLED)
 	$(BIN)/python -m tests.screenshot
