@@ -32,12 +32,14 @@ class Port(ABC):
 def read_descriptor(descriptor: int, timeout: float) -> bytes:
     if not select.select([descriptor], [], [], timeout)[0]:
         return b""
+    # os.read would shrink its buffer in place, and thousands of those fragment the heap.
+    buffer = bytearray(65536)
     try:
-        data = os.read(descriptor, 65536)
+        size = os.readv(descriptor, [buffer])
     except BlockingIOError:
         return b""
     except OSError as error:
         raise PortError(error.strerror) from None
-    if not data:
+    if not size:
         raise PortError("the other end has gone")
-    return data
+    return bytes(buffer[:size])
