@@ -75,8 +75,7 @@ def centre_scenario(folder: Path):
         assert execute("CREATE TABLE kept AS SELECT 1 AS n")
         filler = fill(folder)
         assert not execute("INSERT INTO kept SELECT generate_series(1, 100000)")
-        # The log needs a new segment, and PostgreSQL stops when it cannot have one.
-        eventually(lambda: not execute("UPDATE kept SET n = 1; SELECT pg_switch_wal()"))
+        assert not execute("CHECKPOINT")  # PostgreSQL stops when it cannot write one
         eventually(lambda: not server.is_ready())
         filler.unlink()
         assert eventually(lambda: execute("SELECT * FROM kept")) == "SELECT 1"
@@ -86,12 +85,14 @@ def test_the_embedded_database_comes_back_once_there_is_room(tmp_path):
     on_a_small_disk(centre_scenario, tmp_path / "disk", 80)
 
 
-def test_a_centre_without_room_acknowledges_nothing_and_sets_nothing_aside(centre, services, wire):
+def test_a_centre_without_room_acknowledges_nothing_and_sets_nothing_aside(
+    centre, services, wire, database_url
+):
     from pitlamp_services.database import connect
     from tests.support.frames import read
 
     edge = services.edge(wire.link, [centre.commission()])
-    with connect(centre.database_url) as db:
+    with connect(database_url) as db:
         db.execute(
             "CREATE SEQUENCE failures;"
             "CREATE FUNCTION no_room() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER AS"

@@ -24,7 +24,6 @@ from pitlamp_edge.spool.outbox import Outbox, keep_cursors
 from pitlamp_edge.spool.room import Room
 from pitlamp_edge.spool.settings import SpoolSettings
 from pitlamp_edge.uplink.identity import KEY_FILE, load_or_make_key
-from pitlamp_services.database import connect
 from tests.support.batches import CLOCK, NOON, sample
 from tests.support.frames import read
 from tests.support.processes import pitlamp
@@ -192,7 +191,7 @@ def test_at_its_cap_the_spool_drops_only_what_a_dead_uplink_lacks(tmp_path):
     assert [each.about.unit for each in series if each.point == "rare"][-1] == "u1480"
 
 
-def test_a_running_agent_salvages_its_spool_and_tells_the_centre(centre, services, wire):
+def test_a_running_agent_salvages_its_spool_and_tells_the_centre(centre, services, wire, db):
     edge = services.edge(wire.link, [centre.commission()])
     wire.send(read(1, 0, [1]))
     eventually(lambda: centre.values("unit-1").get("hr.0") == 1)
@@ -208,9 +207,8 @@ def test_a_running_agent_salvages_its_spool_and_tells_the_centre(centre, service
         return damaged_files.listed(edge.data_dir) and centre.values("unit-1")["hr.0"] == 2
 
     eventually(goes_on)
-    with connect(centre.database_url) as db:
-        eventually(lambda: db.execute("SELECT max(damaged_files) FROM edges").fetchone()[0])
-    assert "damaged and set aside" in pitlamp("edge", "status", edge.arguments[2]).stdout
+    eventually(lambda: db.execute("SELECT max(damaged_files) FROM edges").fetchone()[0])
+    assert "damaged and set aside" in pitlamp("edge", "status", edge.file).stdout
 
 
 def test_the_journal_of_commands_keeps_both_sides_of_its_damage(tmp_path):

@@ -13,6 +13,7 @@ from typing import BinaryIO, NamedTuple
 PAGE = 4096
 _TABLE_LEAF = b"\x0d"
 _LOG_HEADER, _FRAME_HEADER = 32, 24
+_BYTE_ORDERS = {bytes.fromhex("377f0682"): "<", bytes.fromhex("377f0683"): ">"}
 _INTEGER_SIZES = (0, 1, 2, 3, 4, 6, 8, 8, 0, 0)
 _LARGEST_ROW = 64 * 2**20
 
@@ -41,7 +42,7 @@ def read_log(path: Path) -> Log:
         header, first = file.read(_LOG_HEADER), file.read(_FRAME_HEADER)
         if len(first) < _FRAME_HEADER:
             return Log(pages, 0, False)
-        order = ">" if header[3] & 1 else "<"
+        order = _BYTE_ORDERS.get(header[:4], "=")
         is_sound = any(header) and _checksum(header[:24], bytes(8), order) == header[24:]
         salt, before = (header[16:24] if is_sound else first[8:16]), header[24:]
 

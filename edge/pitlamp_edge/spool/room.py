@@ -66,13 +66,17 @@ class Room:
         return True
 
     def _thin(self, excess: int) -> bool:
-        """The oldest records that can be bridged by one."""
-        after = 0
+        """The oldest records that can be bridged by one, of those that somebody has not sealed."""
+        (after,) = self._database.execute(
+            "SELECT coalesce(min(place), 0) FROM (SELECT max(last_record) AS place FROM ("
+            " SELECT uplink, last_record FROM cursors UNION SELECT uplink, last_record FROM batches"
+            " WHERE uplink IN (SELECT uplink FROM cursors)) GROUP BY uplink)"
+        ).fetchone()
         for place in [*gaps.reader_places(self._database), 2**62]:
             if len(ids := self._oldest_between(after, place, excess)) > 1:
                 self._bridge(ids)
                 return True
-            after = place
+            after = max(after, place)
         return False
 
     def _oldest_between(self, after: int, until: int, excess: int) -> list[int]:
