@@ -32,7 +32,7 @@ def test_a_crash_is_recorded_once_and_where_the_source_had_got_to(tmp_path):
     with closing(database.connect(tmp_path)) as spool:
         records.begin_run(spool, CLOCK)
         intake, stop = Intake(), threading.Event()
-        writer = SpoolWriter(spool, intake, on_commit=lambda: None)
+        writer = SpoolWriter(spool, intake, on_commit=lambda *_: None)
         stop.set()
         for samples, place in (([online], "1"), ([], "2")):
             intake.put(samples, Bookmark("tap", place, [cut_off]))
