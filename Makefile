@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 TOOLS ?= build/tools
 
-.PHONY: demo test test-containers lint-infra firmware bench fuzz screenshot lint install lock
+.PHONY: demo test test-containers lint-infra firmware bench faults fuzz screenshot lint install lock
 
 demo: $(INSTALLED)
 	@exec $(BIN)/pitlamp demo $(ARGS)
@@ -27,6 +27,9 @@ fuzz: $(INSTALLED) build/atheris
 
 build/atheris: | $(INSTALLED)
 	$(BIN)/pip install --quiet --disable-pip-version-check --target $@ 'atheris>=3,<4'
+
+faults: $(INSTALLED)
+	$(BIN)/python -m tests.faults.campaign $(ARGS)
 
 screenshot: $(INSTALLED)
 	$(BIN)/python -m tests.screenshot
