@@ -1,6 +1,7 @@
 """`make faults`."""
 
 import argparse
+import os
 import shutil
 import statistics
 import sys
@@ -8,8 +9,10 @@ import tempfile
 import time
 from pathlib import Path
 
+from tests.faults.campaign import clock
+from tests.faults.campaign.disk import enter_own_mount_namespace
 from tests.faults.campaign.running import CampaignError, campaign_in
-from tests.faults.campaign.table import KINDS, drawn
+from tests.faults.campaign.table import FAKETIME, KINDS, MOUNTS, drawn
 
 _FAULTS_A_CHECKPOINT = 100
 
@@ -25,7 +28,7 @@ def arguments():
 
 
 def run(folder, kinds, faults, seed):
-    with campaign_in(folder, seed) as campaign:
+    with campaign_in(folder, seed, {kind.needs for kind in kinds}) as campaign:
         plan, began = drawn(kinds, faults, campaign.random), time.monotonic()
         for first in range(0, faults, _FAULTS_A_CHECKPOINT):
             campaign.suffer(plan[first : first + _FAULTS_A_CHECKPOINT])
@@ -52,10 +55,19 @@ def report(campaign, judges):
         )
 
 
+def provide_for(kinds):
+    for need, is_met in {MOUNTS: os.geteuid() == 0, FAKETIME: clock.LIBRARY}.items():
+        if not is_met and (names := [kind.name for kind in kinds if kind.needs == need]):
+            sys.exit(f"Some faults need {need}. Leave them out: --without {' '.join(names)}")
+    if any(kind.needs == MOUNTS for kind in kinds):
+        enter_own_mount_namespace(sys.orig_argv)
+
+
 def main():
     options = arguments()
     sys.stdout.reconfigure(line_buffering=True)
     kinds = [kind for kind in KINDS if kind.name in {*options.only} - {*options.without}]
+    provide_for(kinds)
     folder = Path(tempfile.mkdtemp(prefix="pitlamp-faults-"))
     print(f"Seed {options.seed}. Each fault is noted in {folder}/faults.log")
     try:

@@ -35,13 +35,15 @@ class Bus:
         self.levels = []
         self.times = []
         """Both by count. The times are the true ones, in seconds."""
+        self.is_crowded = False
+        """While it is, a second unit adds 5,000 changes a second."""
         self._wire = Wire(link)
         os.close(self._wire.port)  # so that the far end can tell whether anybody listens
         os.set_blocking(self._wire.far_end, False)
         self._hang_up = select.poll()
         self._hang_up.register(self._wire.far_end, select.POLLHUP)
         self._turn, self._stop = threading.Lock(), threading.Event()
-        self._thread = threading.Thread(target=self._run, args=(Random(seed),), daemon=True)
+        self._thread = threading.Thread(target=self._run, args=(seed,), daemon=True)
         self._thread.start()
 
     @property
@@ -65,8 +67,9 @@ class Bus:
         self.link.unlink()
         os.close(self._wire.far_end)
 
-    def _run(self, random):
-        for count, level in enumerate(levels(random)):
+    def _run(self, seed):
+        crowd = Random(seed)
+        for count, level in enumerate(levels(Random(seed))):
             if self._stop.wait(FRAME_SECONDS):
                 return
             with self._turn, suppress(BlockingIOError):
@@ -74,3 +77,5 @@ class Bus:
                 self.times.append(time.time())
                 if not self._hang_up.poll(0):
                     self._wire.send(read(1, 0, [*divmod(count, 0x10000), level]))
+                    if self.is_crowded:
+                        self._wire.send(read(2, 0, crowd.choices(range(0x10000), k=125)))

@@ -16,10 +16,11 @@ from tests.support.waiting import eventually
 
 
 class Centre:
-    def __init__(self, folder):
-        self.data_dir = folder / "centre"
+    def __init__(self, folder, disk):
+        self.disk, self.data_dir = disk, disk.path / "data"
         self.postgres, self.valkey = Postgres(self.data_dir), Valkey(self.data_dir)
         self._reservation, self.port = reserved_port()
+        self.url = f"http://127.0.0.1:{self.port}"
         self.env = {"PITLAMP_DATA_DIR": str(self.data_dir), "PITLAMP_SWEEP_SECONDS": "1"}
         self.api = Managed(["serve", "--port", self.port], folder / "api.log", self.env)
         self.worker = Managed(["worker"], folder / "worker.log", self.env)
@@ -36,6 +37,7 @@ class Centre:
         with suppress(FileNotFoundError, IndexError):
             if self.postgres.is_ready():
                 return int((self.postgres.cluster / "postmaster.pid").read_text().split()[0])
+        return None
 
     def ask_valkey(self, *command):
         """None while it is away."""

@@ -41,7 +41,7 @@ class Judge:
             points[name].append(sample)
         self.counts = [(time, value) for time, value, q in points["Count"] if q == _GOOD]
         self._levels = {time: value for time, value, q in points["Level"] if q == _GOOD}
-        self.gaps = list(_gaps(points["online"]))
+        self.gaps = sorted([*_gaps(points["online"]), *_gaps(points["Count"])])
         self.alarms = defaultdict(list)
         for code, *alarm in db.execute(_ALARMS, [site.edge_id]):
             self.alarms[code].append(Alarm(*alarm))
@@ -111,7 +111,7 @@ class Judge:
     def _cover(self, gaps, first, last):
         if not (self._knew_the_time(first) and self._knew_the_time(last)):
             return True
-        start, end = gaps[0][0] / _SECOND, gaps[-1][1] / _SECOND
+        start, end = gaps[0][0] / _SECOND, max(end for _, end in gaps) / _SECOND
         return start - _LATEST_SECONDS <= self._bus.times[first] and self._bus.times[last] <= end
 
     def _knew_the_time(self, count):
@@ -125,16 +125,20 @@ class Judge:
 
         for rule in RULES:
             # The last reading is held for a while, as the centre may or may not know that it was.
-            held = rule.alarms([*readings, (end + 1, None)]), rule.alarms([*readings, (2**62, None)])
+            held = (
+                rule.alarms([*readings, (end + 1, None)]),
+                rule.alarms([*readings, (2**62, None)]),
+            )
             differences = [_first_difference(true, self.alarms[rule.code]) for true in held]
             if all(differences):
                 yield f"wrong alarm: {rule.code} {differences[0]}"
 
 
-def _gaps(online):
+def _gaps(samples):
+    """From each sample that is not good to the next that is."""
     start = None
-    for time, value, quality in online:
-        if value == 1 and quality == _GOOD:
+    for time, _, quality in samples:
+        if quality == _GOOD:
             if start is not None:
                 yield start, time
             start = None

@@ -14,6 +14,7 @@ class Link(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.centre_port = centre_port
         self.on_acknowledged = on_acknowledged
+        self.is_cut = False
         self.mischief = None
         """Takes the next batch's `Exchange`, and gives whether it could do its harm."""
         self.acknowledgements = 0
@@ -38,7 +39,7 @@ class Exchange(BaseHTTPRequestHandler):
         link, size = self.server, int(self.headers["Content-Length"])
         self.body = self.rfile.read(size)
         is_batch = self.path == sync.BATCHES_PATH
-        if len(self.body) < size:
+        if len(self.body) < size or link.is_cut:
             self.hang_up()
         elif is_batch and (mischief := link.mischief):
             link.mischief = None

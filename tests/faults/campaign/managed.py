@@ -18,6 +18,7 @@ class Managed(Service):
 
     def kill(self):
         self._is_wanted = False
+        self.note("kill -9")
         super().kill()
 
     def supervise(self):
@@ -25,6 +26,10 @@ class Managed(Service):
         if self._is_wanted and is_due and self.process.poll() is not None:
             self.own_exits += 1
             self.start()
+
+    def note(self, words):
+        with self.log.open("a") as log:
+            print(f"--- {words}", file=log)
 
     def will_say(self, *phrases):
         """A check that the log has gained one of them since now."""

@@ -9,14 +9,14 @@ from psycopg import IsolationLevel
 
 from pitlamp_services.database import connect, operator_database
 from tests.faults.campaign.centre import Centre
+from tests.faults.campaign.disk import Disk
 from tests.faults.campaign.judge import Judge
 from tests.faults.campaign.kinds.waits import seconds
 from tests.faults.campaign.site import Site
-from tests.faults.campaign.table import PARTS_OF_A_SITE
+from tests.faults.campaign.table import FAKETIME, MOUNTS, PARTS_OF_A_SITE
 
 _PATIENCE_SECONDS = 180
 """Longer than the edge's timeout and its longest back-off together."""
-_EDGE_ENV = {"TZ": "XST-5:45XDT,M3.5.0,M10.5.0"}
 
 
 class CampaignError(AssertionError):
@@ -24,17 +24,22 @@ class CampaignError(AssertionError):
 
 
 @contextmanager
-def campaign_in(folder, seed, sites=2):
+def campaign_in(folder, seed, needs=(), sites=2):
     random = Random(seed)
     with ExitStack() as stack:
-        centre = stack.enter_context(closing(Centre(folder)))
-        all_sites = [
-            stack.enter_context(closing(Site(f"site-{n}", folder, centre, random.random())))
-            for n in range(1, sites + 1)
-        ]
+
+        def kept(part):
+            return stack.enter_context(closing(part))
+
+        def disk(name):
+            return kept(Disk(folder / name, can_fill=MOUNTS in needs))
+
+        centre = kept(Centre(folder, disk("centre")))
+        names = [f"site-{number + 1}" for number in range(sites)]
+        all_sites = [kept(Site(n, folder, disk(n), centre, random.random())) for n in names]
         diary = stack.enter_context((folder / "faults.log").open("w", buffering=1))
         campaign = Campaign(centre, all_sites, random, diary)
-        campaign.begin()
+        campaign.begin(can_fake_time=FAKETIME in needs)
         yield campaign
 
 
@@ -48,15 +53,15 @@ class Campaign:
     def services(self):
         return [self.centre.api, self.centre.worker, *(site.edge for site in self.sites)]
 
-    def begin(self):
+    def begin(self, can_fake_time):
         with operator_database(self.centre.data_dir, create=True) as db:
             for site in self.sites:
                 site.commission(db)
             self.centre.worker.says("the worker is starting")  # which then keeps the database
         self.centre.api.says("serving on")
         for site in self.sites:
-            site.start(_EDGE_ENV)
-        self._wait_for({f"the start of {site.name}": site.flows() for site in self.sites})
+            site.start(can_fake_time)
+        self.wait_for({f"the start of {site.name}": site.flows() for site in self.sites})
 
     def suffer(self, kinds):
         """Returns when all of them are over."""
@@ -85,7 +90,7 @@ class Campaign:
                 yield db
 
     def _judged(self, last_counts):
-        self._wait_for(
+        self.wait_for(
             {
                 f"count {last} of {site.name}": lambda s=site, n=last: s.newest_stored() >= n
                 for site, last in last_counts.items()
@@ -112,7 +117,7 @@ class Campaign:
             self._note(f"{part}: {kind.name} is over")
             self.struck[kind.name] += 1
 
-    def _wait_for(self, checks):
+    def wait_for(self, checks):
         self._side_by_side({name: _awaiting(check) for name, check in checks.items()})
 
     def _side_by_side(self, lanes):

@@ -13,11 +13,13 @@ from pitlamp_services.commissioning import configurations
 from pitlamp_services.fleet import enrolment, registry
 from tests.faults.campaign.alarms import RULES
 from tests.faults.campaign.bus import ASSET, POINTS, Bus
+from tests.faults.campaign.clock import Clock
 from tests.faults.campaign.link import Link
 from tests.faults.campaign.managed import Managed
 from tests.support.spools import spooled_values
 
 _ASSETS = [{"unit": 1, "name": ASSET, "profile": "rig.yaml"}]
+_ZONE = {"TZ": "XST-5:45XDT,M3.5.0,M10.5.0"}
 _NEWEST = """
     SELECT value FROM latest_samples
     JOIN points ON points.id = point_id JOIN assets ON assets.id = asset_id
@@ -38,9 +40,10 @@ class Witnessed:
 
 
 class Site:
-    def __init__(self, name, folder, centre, seed):
+    def __init__(self, name, folder, disk, centre, seed):
         self.name, self.folder, self.centre = name, folder, centre
-        self.data_dir = folder / name
+        self.disk, self.data_dir = disk, disk.path / "data"
+        self.clock = Clock(folder / f"{name}.clock")
         self.witnessed = Witnessed()
         self.bus = Bus(folder / f"{name}.port", seed)
         self.link = Link(centre.port, self._acknowledged)
@@ -48,25 +51,28 @@ class Site:
 
     def commission(self, db):
         profile = {"version": 1, "points": POINTS, "rules": [r.as_written() for r in RULES]}
-        self._write("rig.yaml", profile)
-        pushed = read_document(self._write("site.yaml", {"assets": _ASSETS}), SiteConfig)
+        self.write("rig.yaml", profile)
+        pushed = read_document(self.write("site.yaml", {"assets": _ASSETS}), SiteConfig)
         site_id = registry.ensure_site(db, "Coal Ltd", self.name)
         self.edge_id = registry.ensure_edge(db, site_id, "pc").id
         configurations.push(db, self.edge_id, pushed, "")
 
         token = enrolment.issue_token(db, self.edge_id)
         self.config = {
-            "data_dir": self.name,
+            "data_dir": str(self.data_dir),
             "sources": [{"port": str(self.bus.link), "assets": _ASSETS}],
             "uplinks": [{"url": self.link.url, "enrolment_token": token}],
             "archive": {"min_free_percent": 0},
         }
 
     def configure(self, **changes):
-        return self._write(f"{self.name}.yaml", self.config | changes)
+        return self.write(f"{self.name}.yaml", self.config | changes)
 
-    def start(self, env):
-        self.edge = Managed(["edge", "run", self.configure()], self.folder / f"{self.name}.log", env)
+    def start(self, can_fake_time):
+        env = _ZONE | (self.clock.env if can_fake_time else {})
+        self.edge = Managed(
+            ["edge", "run", self.configure()], self.folder / f"{self.name}.log", env
+        )
 
     def kill(self):
         self.edge.kill()
@@ -104,6 +110,6 @@ class Site:
         counts = (each.values for each in batch.decode(payload).series if each.point == "Count")
         self.witnessed.committed.update(int(n) for n in itertools.chain(*counts) if n is not None)
 
-    def _write(self, name, document):
+    def write(self, name, document):
         (self.folder / name).write_text(yaml.safe_dump({"version": 1} | document))
         return self.folder / name
