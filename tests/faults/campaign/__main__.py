@@ -11,7 +11,7 @@ from pathlib import Path
 
 from tests.faults.campaign import clock
 from tests.faults.campaign.disk import enter_own_mount_namespace
-from tests.faults.campaign.running import CampaignError, campaign_in
+from tests.faults.campaign.running import campaign_in
 from tests.faults.campaign.table import FAKETIME, KINDS, MOUNTS, drawn
 
 _FAULTS_A_CHECKPOINT = 100
@@ -72,7 +72,7 @@ def main():
     print(f"Seed {options.seed}. Each fault is noted in {folder}/faults.log")
     try:
         run(folder, kinds, options.faults, options.seed)
-    except CampaignError as error:
+    except AssertionError as error:
         sys.exit(f"{error}\nFAILED. Logs and data are kept in {folder}")
     shutil.rmtree(folder)
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 LIBRARY = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
-SECONDS_TO_NOTICE = 2
+SECONDS_TO_NOTICE = 0.5
 
 
 class Clock:
@@ -13,7 +13,7 @@ class Clock:
         self.env = {
             "LD_PRELOAD": str(LIBRARY),
             "FAKETIME_TIMESTAMP_FILE": str(file),
-            "FAKETIME_CACHE_DURATION": "1",
+            "FAKETIME_NO_CACHE": "1",
             "FAKETIME_DONT_FAKE_MONOTONIC": "1",
             "FAKETIME_DISABLE_SHM": "1",
             "FAKETIME_FORCE_MONOTONIC_FIX": "0",

@@ -11,6 +11,8 @@ from tests.faults.campaign.bus import ASSET
 _SECOND = 1_000_000
 _LATEST_SECONDS = 5
 """How long a busy machine may take to read a frame."""
+_CLOCK_SECONDS = 3
+"""How far an agent's clock may be from the centre's."""
 _ALARM_MICROSECONDS = 10
 """After a gap, a value may count from its asset's return, which is stamped just before it."""
 _GOOD = 0
@@ -87,7 +89,7 @@ class Judge:
             if level != true_level:
                 yield f"altered: the level of count {count:.0f} is {level}, not {true_level}"
             late = time / _SECOND - self._bus.times[int(count)]
-            if not -0.001 < late < _LATEST_SECONDS and self._knew_the_time(count):
+            if not -_CLOCK_SECONDS < late < _LATEST_SECONDS and self._knew_the_time(count):
                 yield f"altered: the time of count {count:.0f} is out by {late:.3f} s"
         if extra := self._levels.keys() - {time for time, _ in self.counts}:
             yield f"doubled: {len(extra)} levels have no count"
@@ -112,7 +114,10 @@ class Judge:
         if not (self._knew_the_time(first) and self._knew_the_time(last)):
             return True
         start, end = gaps[0][0] / _SECOND, max(end for _, end in gaps) / _SECOND
-        return start - _LATEST_SECONDS <= self._bus.times[first] and self._bus.times[last] <= end
+        return (
+            start - _LATEST_SECONDS <= self._bus.times[first]
+            and self._bus.times[last] <= end + _CLOCK_SECONDS
+        )
 
     def _knew_the_time(self, count):
         return not any(int(count) in span for span in self._witnessed.wrong_clocks)

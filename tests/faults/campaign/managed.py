@@ -5,11 +5,12 @@ import time
 from tests.support.processes import Service
 
 _RESTART_SECONDS = 1
+_MOST_EXITS = 5
 
 
 class Managed(Service):
     def __init__(self, *arguments, **options):
-        self.own_exits = 0
+        self.own_exits = self._exits_in_a_row = 0
         super().__init__(*arguments, **options)
 
     def start(self):
@@ -17,7 +18,7 @@ class Managed(Service):
         super().start()
 
     def kill(self):
-        self._is_wanted = False
+        self._is_wanted, self._exits_in_a_row = False, 0
         self.note("kill -9")
         super().kill()
 
@@ -25,6 +26,8 @@ class Managed(Service):
         is_due = time.monotonic() > self._started + _RESTART_SECONDS
         if self._is_wanted and is_due and self.process.poll() is not None:
             self.own_exits += 1
+            self._exits_in_a_row += 1
+            assert self._exits_in_a_row < _MOST_EXITS, f"needs a human: see {self.log}"
             self.start()
 
     def note(self, words):

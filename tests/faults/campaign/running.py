@@ -19,10 +19,6 @@ _PATIENCE_SECONDS = 180
 """Longer than the edge's timeout and its longest back-off together."""
 
 
-class CampaignError(AssertionError):
-    pass
-
-
 @contextmanager
 def campaign_in(folder, seed, needs=(), sites=2):
     random = Random(seed)
@@ -104,7 +100,7 @@ class Campaign:
             for finding in judge.findings(last_counts[site])[:10]
         ]
         if findings:
-            raise CampaignError("\n".join(findings))
+            raise AssertionError("\n".join(findings))
         return list(judges.values())
 
     def _in_turn(self, part, queue):
@@ -132,7 +128,7 @@ class Campaign:
                     except StopIteration:
                         del waits[name]
                 elif has_expired():
-                    raise CampaignError(f"needs a human: no end to the wait for {name}")
+                    raise AssertionError(f"needs a human: no end to the wait for {name}")
             for service in self.services:
                 service.supervise()
             time.sleep(0.04)

@@ -34,7 +34,7 @@ def edge_cloned(site, random):
         file = site.write(f"{site.name}-clone.yaml", config)
         clone = Managed(["edge", "run", file], file.with_suffix(".log"))
         try:
-            yield clone.will_say("copy", "copied", "clone")
+            yield clone.will_say("another copy of this edge")
             yield site.flows()
         finally:
             clone.kill()
