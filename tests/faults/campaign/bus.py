@@ -5,7 +5,7 @@ import select
 import termios
 import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from random import Random
 
 from tests.support.frames import read
@@ -35,8 +35,7 @@ class Bus:
         self.levels = []
         self.times = []
         """Both by count. The times are the true ones, in seconds."""
-        self.is_crowded = False
-        """While it is, a second unit adds 5,000 changes a second."""
+        self._crowds = 0
         self._wire = Wire(link)
         os.close(self._wire.port)  # so that the far end can tell whether anybody listens
         os.set_blocking(self._wire.far_end, False)
@@ -50,6 +49,13 @@ class Bus:
     def count(self):
         """Of the next frame."""
         return len(self.times)
+
+    @contextmanager
+    def crowded(self):
+        """A second unit adds up to 5,000 changes a second."""
+        self._crowds += 1
+        yield
+        self._crowds -= 1
 
     def drop_unread(self):
         """A real port keeps nothing for its next user, as a pseudo-terminal would."""
@@ -77,5 +83,5 @@ class Bus:
                 self.times.append(time.time())
                 if not self._hang_up.poll(0):
                     self._wire.send(read(1, 0, [*divmod(count, 0x10000), level]))
-                    if self.is_crowded:
+                    if self._crowds:
                         self._wire.send(read(2, 0, crowd.choices(range(0x10000), k=125)))

@@ -69,6 +69,8 @@ class Site:
         return self.write(f"{self.name}.yaml", self.config | changes)
 
     def start(self, can_fake_time):
+        if can_fake_time:
+            self.clock.check()
         env = _ZONE | (self.clock.env if can_fake_time else {})
         self.edge = Managed(
             ["edge", "run", self.configure()], self.folder / f"{self.name}.log", env

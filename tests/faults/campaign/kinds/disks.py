@@ -27,15 +27,16 @@ def spool_at_its_cap(site, random):
     with outage(site):
         site.kill()
         site.configure(spool={"max_size": "256KiB"})
-        site.link.is_cut = site.bus.is_crowded = True
+        site.link.is_cut = True
         has_dropped = site.edge.will_say("being dropped")
         site.edge.start()
-        yield has_dropped
-        yield seconds(random.uniform(0.5, 2))
+        with site.bus.crowded():
+            yield has_dropped
+            yield seconds(random.uniform(0.5, 2))
 
         site.kill()
         site.configure()
-        site.link.is_cut = site.bus.is_crowded = False
+        site.link.is_cut = False
         yield from restarted(site)
 
 
@@ -48,9 +49,8 @@ def edge_disk_full(site, random):
 def centre_disk_full(site, random):
     services = site.centre.api, site.centre.worker
     complaints = [each.will_say("No space left", "the database is away") for each in services]
-    site.bus.is_crowded = True  # or tables may take long to need another page
-    yield from _full(site.centre.disk, complaints, random)
-    site.bus.is_crowded = False
+    with site.bus.crowded():  # or tables may take long to need another page
+        yield from _full(site.centre.disk, complaints, random)
     yield site.flows()
 
 
