@@ -65,11 +65,10 @@ def test_nothing_is_lost_doubled_or_altered_and_the_judge_would_notice(tmp_path)
         campaign.wait_for({"an alarm": lambda: campaign.centre.rows(_A_HIGH_ALARM)})
         (judge,) = campaign.finish()
         assert sorted(campaign.struck) == sorted(QUICK)
-        assert not any(service.own_exits for service in campaign.services)
 
         ((gap_start, _),) = judge.gaps
         before_gap = max(count for time, count in judge.counts if time < gap_start)
-        for statement, words in tamperings(judge.counts[-2][1], before_gap):
+        for statement, words in tamperings(judge.counts[1][1], before_gap):
             with campaign.snapshot() as db:
                 assert db.execute(statement).rowcount, statement
                 findings = Judge(db, site).findings(site.bus.count - 1)

@@ -39,6 +39,7 @@ def celery_app(url: str) -> Celery:
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
         broker_transport_options={"socket_timeout": 5},
+        worker_cancel_long_running_tasks_on_connection_loss=True,  # or it warns, at length
         worker_enable_remote_control=False,
         worker_hijack_root_logger=False,
     )

@@ -46,8 +46,8 @@ def report(campaign, judges):
     gaps = sum(len(judge.gaps) for judge in judges)
     print(f"{frames} frames and {alarms} alarms agree with the truth; {gaps} gaps are recorded")
     for service in campaign.services:
-        if service.own_exits:
-            print(f"{service.log.stem} ended by itself {service.own_exits} times")
+        for last_words in service.own_exits:
+            print(f"{service.log.stem} ended by itself, and was started again: {last_words}")
     if costs := [cost for judge in judges for cost in judge.kill_costs()]:
         print(
             f"{len(costs)} kills of an edge cost a median of {statistics.median(costs):.2f} s"

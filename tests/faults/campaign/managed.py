@@ -10,7 +10,9 @@ _MOST_EXITS = 5
 
 class Managed(Service):
     def __init__(self, *arguments, **options):
-        self.own_exits = self._exits_in_a_row = 0
+        self.own_exits = []
+        """The last line of its log, for each time that it ended by itself."""
+        self._exits_in_a_row = 0
         super().__init__(*arguments, **options)
 
     def start(self):
@@ -25,7 +27,7 @@ class Managed(Service):
     def supervise(self):
         is_due = time.monotonic() > self._started + _RESTART_SECONDS
         if self._is_wanted and is_due and self.process.poll() is not None:
-            self.own_exits += 1
+            self.own_exits.append(self.output().strip().rpartition("\n")[2])
             self._exits_in_a_row += 1
             assert self._exits_in_a_row < _MOST_EXITS, f"needs a human: see {self.log}"
             self.start()
