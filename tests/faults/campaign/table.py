@@ -33,7 +33,7 @@ KINDS = [
     Kind(links.acknowledgement_lost, "link", 22),
     Kind(links.batch_repeated_late, "link", 10),
     Kind(links.half_open, "link", 10),
-    Kind(links.half_open_for_good, "link", 0),
+    Kind(links.half_open_for_good, "all", 0),
     Kind(links.captive_portal, "link", 18),
     Kind(disks.spool_torn, "edge", 0.2),
     Kind(disks.spool_corrupt, "edge", 0.3),
