@@ -10,6 +10,8 @@ from typing import Any
 
 from joserfc.jwk import ECKey
 
+from pitlamp.batch import ClockReading
+from pitlamp.model import Sample
 from pitlamp.process.vitals import showing_vitals
 from pitlamp.times import Microseconds
 from pitlamp_edge.archive.recorder import ArchiveRecorder
@@ -29,6 +31,7 @@ from pitlamp_edge.sources.source import Outlets, Source
 from pitlamp_edge.sources.timeline import Timeline
 from pitlamp_edge.spool import bookmarks, records, salvage
 from pitlamp_edge.spool.intake import Intake
+from pitlamp_edge.spool.known_assets import KnownAssets
 from pitlamp_edge.spool.outbox import keep_cursors
 from pitlamp_edge.spool.room import Room
 from pitlamp_edge.spool.writer import SpoolWriter
@@ -58,8 +61,9 @@ class Agent:
         self._timekeeper = Timekeeper(config.data_dir, intake, has_centre=bool(config.uplinks))
         self._delivery = delivery = Delivery(config, key, self._timekeeper, site.profile_of)
         started = self._begin_run(spool)
+        self._known_assets = KnownAssets(config.data_dir)
         room = Room(spool, config.data_dir, config.spool)
-        self._writer = SpoolWriter(spool, intake, delivery.committed, room)
+        self._writer = SpoolWriter(spool, intake, self._committed, room)
         if config.status_address:
             from pitlamp_edge import metrics  # no other edge needs to load the library
 
@@ -153,6 +157,10 @@ class Agent:
 
         if self._failures:
             raise self._failures[0]
+
+    def _committed(self, samples: list[Sample], clock: ClockReading) -> None:
+        self._known_assets.note(samples)
+        self._delivery.committed(samples, clock)
 
     def _reconfigure(self, sources: list[SourceSettings]) -> None:
         for source, settings in zip(self._sources, sources, strict=True):

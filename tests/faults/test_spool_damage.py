@@ -20,6 +20,7 @@ from pitlamp_edge.commands import journal
 from pitlamp_edge.commands.outcomes import Outcome
 from pitlamp_edge.protocols.links import Framing, Link
 from pitlamp_edge.spool import carving, database, records, salvage
+from pitlamp_edge.spool.known_assets import KnownAssets
 from pitlamp_edge.spool.outbox import Outbox, keep_cursors
 from pitlamp_edge.spool.room import Room
 from pitlamp_edge.spool.settings import SpoolSettings
@@ -159,6 +160,16 @@ def test_commits_behind_the_damage_in_a_log_are_kept(tmp_path, where):
     keep_cursors(spool, ["centre"])
     assert unknown_in(drain(Outbox(spool, "centre")), 30) == []
     assert len(damaged_files.listed(cut_off)) == 2
+
+
+def test_a_spool_of_which_nothing_is_left_still_leaves_a_gap(tmp_path):
+    KnownAssets(tmp_path).note([sample("online", 0, 1)])
+    (tmp_path / database.FILE_NAME).write_bytes(bytes(3 * PAGE))
+    spool = salvage.open_spool(tmp_path)
+    keep_cursors(spool, ["centre"])
+    records.begin_run(spool, CLOCK)
+    (online,) = drain(Outbox(spool, "centre"))
+    assert (online.asset, online.point, online.qualities) == ("unit-1", "online", [Quality.STALE])
 
 
 def test_a_damaged_batch_is_sealed_again(tmp_path):

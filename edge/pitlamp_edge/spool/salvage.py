@@ -11,6 +11,7 @@ from pitlamp.process.private_files import make_private_folder, sync_folder
 from pitlamp_edge import damaged_files
 from pitlamp_edge.spool import carving, database, gaps, latest, losses, records, reserve
 from pitlamp_edge.spool.database import transaction
+from pitlamp_edge.spool.known_assets import KnownAssets
 
 log = logging.getLogger(__name__)
 
@@ -79,6 +80,9 @@ def _rebuild(path: Path, draft: Path) -> None:
             whole = _copy_tables(path, new)
             has_latest = "latest" in whole and not carving.read_log(path).is_damaged
             _work_out_the_rest(new, whole, has_latest=has_latest)
+            if "watched_assets" not in whole or not has_latest:
+                names = [(name,) for name in KnownAssets(path.parent).names]
+                new.executemany("INSERT OR IGNORE INTO watched_assets VALUES (?)", names)
             counted = dict(new.execute("SELECT uplink, waiting FROM cursors").fetchall())
             _cover_holes(new, has_latest=has_latest)
             _count_losses(new, counted)
@@ -152,7 +156,8 @@ def _work_out_the_rest(new: sqlite3.Connection, whole: set[str], *, has_latest: 
     )
     new.execute(
         "UPDATE progress"
-        " SET newest_sample = max(newest_sample, (SELECT coalesce(max(time), 0) FROM latest))"
+        " SET newest_sample = max(newest_sample, (SELECT coalesce(max(time), 0) FROM latest),"
+        " (SELECT coalesce(max(newest), 0) FROM cursors))"
     )
 
 
