@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from pitlamp.model import Quality
-from pitlamp_edge.spool import delivered, records
+from pitlamp_edge.spool import delivered, overtaking, records
 from pitlamp_edge.uplink.centre import UplinkError
 from pitlamp_services.fleet import enrolment
 from pitlamp_services.ingest import inbox
@@ -151,3 +151,12 @@ def test_a_clone_is_shown_and_waits_until_the_first_has_gone(site, copy, db, his
     assert history("online") == [(0, 1, 0), (25, 0, Quality.STALE), (25, 1, 0)]
     assert sum(samples for samples, _ in clone.outbox.backlog().refusals) == 4
     assert db.execute("SELECT count(DISTINCT epoch) FROM inbox").fetchone()[0] == 2
+
+
+def test_what_was_in_flight_when_the_spool_lost_its_place_is_not_withheld():
+    def is_withheld(seconds, *quality):
+        each = sample("p", seconds, 1, *quality)
+        return overtaking.is_overtaken(each, sample("", 10, 0).time, sample("", 9.9, 0).time)
+
+    assert [is_withheld(seconds) for seconds in (7, 9.8, 9.95, 10.1)] == [True, False, True, False]
+    assert is_withheld(9.8, Quality.STALE)

@@ -6,6 +6,8 @@ A batch is on disk before it is first sent, so every try carries the same identi
 import logging
 import sqlite3
 from collections.abc import Iterable, Sequence
+from functools import partial
+from itertools import filterfalse
 from typing import NamedTuple
 from uuid import UUID, uuid4
 
@@ -210,8 +212,9 @@ class Outbox:
         samples = list(_each_once(samples))
         query = "SELECT overtaken_until FROM cursors WHERE uplink = ?"
         (until,) = self._database.execute(query, (self._uplink,)).fetchone()
-        withheld = [sample for sample in samples if sample.time <= until]
-        series = batch.to_series(sample for sample in samples if sample.time > until)
+        is_overtaken = partial(overtaking.is_overtaken, until=until, started=self.started())
+        withheld = list(filter(is_overtaken, samples))
+        series = batch.to_series(filterfalse(is_overtaken, samples))
 
         with transaction(self._database):
             if withheld:

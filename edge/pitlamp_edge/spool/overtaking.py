@@ -2,10 +2,22 @@
 
 from collections.abc import Iterable
 
+from pitlamp.health.engine import IN_FLIGHT
 from pitlamp.model import ONLINE, Quality, Sample
 from pitlamp.times import Microseconds
 
 REASON = "the centre has this time from another copy of this edge"
+
+
+def is_overtaken(sample: Sample, until: Microseconds, started: Microseconds) -> bool:
+    """A batch's reach can lie just past samples that came only with the next one.
+
+    If those are from before this run, they are of the past that both copies share, and can go.
+    """
+    was_in_flight = (
+        until - IN_FLIGHT < sample.time < started and sample.quality is not Quality.STALE
+    )
+    return sample.time <= until and not was_in_flight
 
 
 def carried_over(
