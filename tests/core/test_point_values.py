@@ -124,12 +124,14 @@ def test_a_point_that_makes_no_sense_is_refused(point, message):
 
 def test_the_schema_takes_every_shipped_profile_and_not_a_misspelt_one():
     schema = json.loads(pitlamp("map", "schema").stdout)
+    jsonschema.Draft202012Validator.check_schema(schema)
+    validate = jsonschema.Draft202012Validator(schema).validate
     assert {"concentrator", "drive", "protection-unit"} < set(shipped_names())
     for name in shipped_names():
         text = (files("pitlamp.profiles") / "shipped" / f"{name}.yaml").read_text("utf-8")
-        jsonschema.validate(json.loads(json.dumps(yaml.safe_load(text))), schema)
+        validate(json.loads(json.dumps(yaml.safe_load(text))))
         assert "example" in shipped_profile(name).description
 
     for point in ({"name": "p", "adress": 1}, {"name": "p", "address": 1, "type": "int"}):
         with pytest.raises(jsonschema.ValidationError):
-            jsonschema.validate({"version": 1, "points": [point]}, schema)
+            validate({"version": 1, "points": [point]})

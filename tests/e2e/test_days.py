@@ -44,14 +44,13 @@ def manufacturer_sets_up(maker):
 
 
 @pytest.mark.browser
-@pytest.mark.parametrize("size", [TABLET, DESKTOP], ids=["tablet", "desktop"])
-def test_a_day(browser, db, centre, services, wire, size):
+def test_a_day(browser, db, centre, services, wire):
     people = People(db, centre.http)
     people.count = 10
-    maker = Reader(browser, f"{centre.url}/enrol#{people.invite('manufacturer_admin')[1]}", size)
+    maker = Reader(browser, f"{centre.url}/enrol#{people.invite('manufacturer_admin')[1]}", DESKTOP)
     token, customer_link, engineer_link = manufacturer_sets_up(maker)
 
-    engineer = Reader(browser, engineer_link, size)
+    engineer = Reader(browser, engineer_link, TABLET)
     engineer.follow("Set-up")
     engineer.submit("Push to the edge", {"Configuration": CONFIGURATION})
     services.edge(wire.link, [{"url": centre.url, "enrolment_token": token}], stale_after=3600)
@@ -59,7 +58,7 @@ def test_a_day(browser, db, centre, services, wire, size):
     engineer.submit("Discover")
     engineer.sees("== Unit 1 ==", "Running")
 
-    customer = Reader(browser, customer_link, size)
+    customer = Reader(browser, customer_link, TABLET)
     shearer = customer.page.get_by_role("article").filter(has_text="Shearer")
     wire.send(protection_unit(0b11))
     expect(shearer).to_contain_text("Healthy")
@@ -72,7 +71,7 @@ def test_a_day(browser, db, centre, services, wire, size):
     customer.submit("Send to the engineer", {"What have you seen?": "Smoke at the <i>cable</i>"})
 
     viewer = Reader(
-        browser, invite(customer, "crew@example.org", "customer viewer"), size, locale="de-DE"
+        browser, invite(customer, "crew@example.org", "customer viewer"), TABLET, locale="de-DE"
     )
     viewer.sees("Erdschlussauslösung", "Was zu tun ist")
     viewer.follow("Shearer")

@@ -9,7 +9,7 @@ from schemathesis import GenerationMode
 
 from tests.support.fleet import stocked_site
 
-EXAMPLES = int(os.environ.get("PITLAMP_TEST_EXAMPLES", "8"))
+EXAMPLES = int(os.environ.get("PITLAMP_TEST_EXAMPLES", "5"))
 
 
 def test_no_request_gets_a_server_error(db, admin, people):

@@ -35,7 +35,7 @@ def send(db, http):
 
 def stored(db):
     query = """
-        SELECT edge_id, array_agg(value ORDER BY time) FROM samples
+        SELECT edge_id, array_agg(value::float8 ORDER BY time) FROM samples
         JOIN points ON points.id = point_id JOIN assets ON assets.id = asset_id GROUP BY edge_id
     """
     return dict(db.execute(query).fetchall())

@@ -1,4 +1,4 @@
-"""A person at a browser, whose pages are checked as they go."""
+"""A person at a browser, whose pages are checked as they go, at a tablet's size and a desktop's."""
 
 import re
 
@@ -61,7 +61,9 @@ class Reader:
 
     def _check(self):
         expect(self.page.locator("#sign-out")).to_be_enabled()
-        assert self.page.evaluate("document.documentElement.scrollWidth <= innerWidth"), (
-            self.page.url
-        )
+        own = self.page.viewport_size
+        for size in (DESKTOP if own == TABLET else TABLET, own):
+            self.page.set_viewport_size(size)
+            fits = self.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+            assert fits, (self.page.url, size)
         assert self.complaints == []

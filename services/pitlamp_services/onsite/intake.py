@@ -19,6 +19,7 @@ from pitlamp_services.database import Connection, Pool
 from pitlamp_services.fleet import sync_routes
 from pitlamp_services.ingest import routes as ingest
 from pitlamp_services.ingest.broker import Waker
+from pitlamp_services.ingest.pace import Pace
 from pitlamp_services.onsite import calling
 from pitlamp_services.onsite.messages import Answer
 from pitlamp_services.refusals import invalid
@@ -81,6 +82,7 @@ def serving(
     app.add_middleware(BodyLimits)
     app.state.settings = settings.model_copy(update={"onsite": False})  # which would refuse edges
     app.state.pool, app.state.waker = pool, waker
+    app.state.pace = Pace(settings.batches_per_second)
 
     config = uvicorn.Config(
         app,

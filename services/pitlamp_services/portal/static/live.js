@@ -15,6 +15,11 @@ function update(shown, fresh) {
   }
 }
 
+// Signing out ends the stream too, and its reload would overtake the way to the sign-in page.
+let isLeaving = false;
+export const leave = () => (isLeaving = true);
+const reload = () => isLeaving || location.reload();
+
 export function follow(region) {
   const stream = new EventSource(region.dataset.live);
   let watchdog;
@@ -32,14 +37,14 @@ export function follow(region) {
     setTimeout(async () => {
       // A stream cannot tell a refusal from a lost network, but a plain request can.
       const answer = await fetch(location.href).catch(() => null);
-      if ([401, 403, 404].includes(answer?.status)) location.reload();
+      if ([401, 403, 404].includes(answer?.status)) reload();
       else follow(region);
     }, RECONNECT_MS);
   }
 
   watchdog = setTimeout(reconnect, SILENCE_MS);
   stream.addEventListener("error", reconnect);
-  stream.addEventListener("refused", () => location.reload());
+  stream.addEventListener("refused", reload);
   stream.addEventListener("alive", () => showConnected(true));
   stream.addEventListener("html", (event) => {
     const fresh = document.createElement("template");

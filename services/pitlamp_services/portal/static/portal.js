@@ -2,13 +2,14 @@
 
 import { call } from "./api.js";
 import "./forms.js";
-import { follow } from "./live.js";
+import { follow, leave } from "./live.js";
 
 document.querySelectorAll("[data-live]").forEach(follow);
 
 const signOut = document.getElementById("sign-out");
 if (signOut) {
   signOut.addEventListener("click", async () => {
+    leave();
     await call("POST", "/auth/logout");
     location.assign("/sign-in");
   });
