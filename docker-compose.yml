@@ -64,7 +64,7 @@ services:
   database:
     <<: *confined
     profiles: [central]
-    image: ${DATABASE_IMAGE:-docker.io/timescale/timescaledb:2.29.2-pg18}
+    image: ${DATABASE_IMAGE:-timescale/timescaledb:2.29.2-pg18}
     user: postgres
     # Each API process takes about 12, and each worker 5.
     command: [postgres, -c, max_connections=200]
@@ -86,7 +86,7 @@ services:
   broker:
     <<: *confined
     profiles: [central]
-    image: ${BROKER_IMAGE:-docker.io/library/redis:7.2-alpine}
+    image: ${BROKER_IMAGE:-redis:7.2-alpine}
     user: redis
     read_only: true
     command: [redis-server, /run/secrets/broker_config]

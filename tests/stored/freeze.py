@@ -1,0 +1,67 @@
+"""`python -m tests.stored.freeze NAME`: what today's Pitlamp stores, for later ones to open."""
+
+import sys
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from pitlamp import batch
+from pitlamp.model import About, Quality
+from pitlamp_edge.spool import database, records
+from pitlamp_edge.spool.outbox import Outbox, keep_cursors
+from pitlamp_services.database import connect, database_url
+from pitlamp_services.fleet import registry
+from pitlamp_services.ingest import inbox
+from pitlamp_services.ingest.storing import store
+from pitlamp_services.settings import Settings
+from tests.support.batches import CLOCK, NOON, payload, sample
+from tests.support.frames import read
+from tests.support.health import online, rule
+from tests.support.onsite import configure
+from tests.support.processes import pitlamp
+
+SAMPLES = [
+    online("unit-1", 0),
+    sample("A", 1, 2.5)._replace(about=About(unit="°C")),
+    sample("A", 2, 9),
+    sample("Serial", 3, None, Quality.GOOD, "Nr. 7"),
+    sample("A", 4, None, Quality.BAD),
+    sample("A", 5, 1 / 3),
+]
+
+
+def freeze_spool(folder):
+    """With one batch sealed, and the other samples still in records."""
+    with closing(database.connect(folder)) as spool:
+        keep_cursors(spool, ["centre"])
+        records.append(spool, SAMPLES[:3], CLOCK)
+        Outbox(spool, "centre").next_batch()
+        records.append(spool, SAMPLES[3:], CLOCK)
+
+
+def freeze_archive(folder, scratch):
+    lines = [f"2026-05-28T20:26:4{n}Z {read(1, 0, [n, 9]).hex()}\n" for n in range(3)]
+    (scratch / "capture.log").write_text("".join(lines))
+    pitlamp("archive", "pack", scratch / "capture.log", folder / "archive")
+
+
+def freeze_database(folder, scratch):
+    """An alarm stands, and the batch that will clear it waits in the inbox."""
+    with database_url(Settings(data_dir=scratch)) as url, connect(url) as db:
+        edge_id = registry.ensure_edge(db, registry.ensure_site(db, "Coal Ltd", "Pit"), "pc").id
+        configure(db, edge_id, rule("High", when="A > 5"))
+        for sequence, part in enumerate((SAMPLES[:3], SAMPLES[3:]), 1):
+            clock = CLOCK.model_copy(update={"wall": NOON + 3 * sequence * 10**6})
+            content = payload(part, sequence, clock)
+            inbox_id = inbox.receive(db, edge_id, content, batch.decode(content), clock)
+            if sequence == 1:
+                store(db, inbox_id)
+        pitlamp("admin", "backup", folder / "centre.backup", "--data-dir", scratch)
+
+
+if __name__ == "__main__":
+    (frozen := Path(__file__).parent / sys.argv[1]).mkdir()
+    with TemporaryDirectory() as temporary:
+        freeze_spool(frozen)
+        freeze_archive(frozen, Path(temporary))
+        freeze_database(frozen, Path(temporary) / "centre")
