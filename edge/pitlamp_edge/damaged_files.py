@@ -4,8 +4,9 @@ import logging
 import os
 import shutil
 import sqlite3
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TypeVar
 
@@ -18,6 +19,8 @@ MOST_FILES = 20
 MOST_BYTES = 256 * 2**20
 
 T = TypeVar("T")
+
+_is_only_looking = ContextVar("is_only_looking", default=False)
 
 
 def is_corruption(error: BaseException) -> bool:
@@ -54,9 +57,21 @@ def set_database_aside(data_dir: Path, path: Path) -> None:
             set_aside(data_dir, each)
 
 
+@contextmanager
+def only_looking() -> Iterator[None]:
+    """For the doctor, who changes nothing, and may be root among the agent's files."""
+    before = _is_only_looking.set(True)
+    try:
+        yield
+    finally:
+        _is_only_looking.reset(before)
+
+
 def read_or_mend(path: Path, parse: Callable[[bytes], T]) -> T:
     """For a small file that only a person could replace: it has a spare copy beside it."""
     spare, content = path.with_name(f"{path.name}.spare"), path.read_bytes()
+    if _is_only_looking.get():
+        return parse(content)
     try:
         parsed = parse(content)
     except ValueError:

@@ -76,8 +76,7 @@ def test_a_replayed_capture_gives_every_change_of_every_register(tmp_path):
     assert [online[f"unit-{unit}"] for unit in range(1, 11)] == [["1"]] + [["0"]] * 9
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
-def test_it_listens_on_loopback_only_and_leaves_no_process_behind(services, tmp_path, how):
+def test_it_listens_on_loopback_only_and_leaves_no_process_behind(services, tmp_path):
     demo = Demo(services, tmp_path / "data")
     assert {"postgres", "valkey-server"} <= {process.name() for process in alive(demo.family)}
     addresses = set()
@@ -87,20 +86,15 @@ def test_it_listens_on_loopback_only_and_leaves_no_process_behind(services, tmp_
     assert addresses == {"127.0.0.1"}
     assert "already running" in pitlamp("demo", "--data-dir", tmp_path / "data", check=False).stderr
 
-    assert demo.service.stop(how) == 0
+    assert demo.service.stop(signal.SIGINT) == 0
     assert alive(demo.family) == []
 
 
-@pytest.mark.parametrize("victims", ["the demo", "every process"])
-def test_a_second_start_keeps_the_data_after_kill_9(services, tmp_path, victims):
+def test_a_second_start_keeps_the_data_after_kill_9(services, tmp_path):
     first = Demo(services, tmp_path / "data")
     before = exported(tmp_path / "data")
     first.service.kill()
-    for process in first.family if victims == "every process" else []:
-        with suppress(psutil.NoSuchProcess):
-            process.kill()
-
-    Demo(services, tmp_path / "data")
+    second = Demo(services, tmp_path / "data")
 
     def shearer_online():
         rows = exported(tmp_path / "data")
@@ -110,6 +104,13 @@ def test_a_second_start_keeps_the_data_after_kill_9(services, tmp_path, victims)
         ]
 
     eventually(lambda: shearer_online() == ["1", "0", "1"])
+
+    second.service.kill()
+    for process in second.family:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+    Demo(services, tmp_path / "data")
+    eventually(lambda: shearer_online() == ["1", "0", "1", "0", "1"])
 
 
 def test_a_busy_port_is_named(tmp_path):
@@ -137,7 +138,8 @@ def test_the_page_is_live_and_says_when_it_is_not(services, tmp_path, browser):
     expect(page.get_by_role("row", name="Nominal voltage")).to_contain_text("3300 V")
     assert errors == []
 
-    demo.service.stop()
+    assert demo.service.stop(signal.SIGTERM) == 0
+    assert alive(demo.family) == []
     expect(page.get_by_role("alert")).to_contain_text("connection is lost")
 
 

@@ -62,6 +62,13 @@ def is_blocked(db, statement):
 
 def test_the_centre_fails_at_each_delicate_point(flow, centre, databases, database_name):
     database_url = databases.url(database_name)
+    with connect(database_url) as db:
+        db.execute(
+            "CREATE FUNCTION hold() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN"
+            " PERFORM pg_advisory_xact_lock_shared(hashtext(TG_TABLE_NAME)); RETURN NULL; END $$"
+        )
+        for table in ("inbox", "latest_samples"):
+            db.execute(f"CREATE TRIGGER hold BEFORE INSERT ON {table} EXECUTE FUNCTION hold()")
     databases.shut(database_name)
     flow.edge.says("the database is away")
     databases.reopen(database_name)
@@ -69,7 +76,7 @@ def test_the_centre_fails_at_each_delicate_point(flow, centre, databases, databa
 
     for service, table in ((centre.server, "inbox"), (centre.worker, "latest_samples")):
         with connect(database_url) as db, connect(database_url) as other, other.transaction():
-            other.execute(f"LOCK {table} IN SHARE MODE")
+            other.execute("SELECT pg_advisory_xact_lock(hashtext(%s))", [table])
             eventually(partial(is_blocked, db, f"INSERT INTO {table}"))
             service.kill()  # the server as it commits; the worker between its COPY and its commit
         service.start()

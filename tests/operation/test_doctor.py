@@ -204,6 +204,7 @@ def test_an_edges_way_to_its_centre(
             report.has("warning permissions", f"{path} ", "chmod")
         key.write_text("nonsense")
         doctor(file).has("fault certificates", "damaged")
+        assert key.read_text() == "nonsense"
 
 
 def test_an_edges_other_faults(tmp_path, closed_port):

@@ -6,7 +6,7 @@ import time
 from bisect import bisect_right
 from uuid import uuid4
 
-from pitlamp import batch
+from pitlamp import batch, sync
 from pitlamp.batch import Batch
 from pitlamp_edge.clock import read_clocks, wall_time
 from pitlamp_services.fleet import enrolment, registry
@@ -30,6 +30,7 @@ class Caller:
 
     def __init__(self, port, token):
         self._port, self._token, self._streams = port, token, None
+        self._mark = sync.NO_MARK
 
     async def post(self, path, body, **headers):
         self._streams = self._streams or await asyncio.open_connection("127.0.0.1", self._port)
@@ -50,9 +51,11 @@ class Caller:
                 "/sync/v1/batches",
                 payload,
                 Pitlamp_Clock=read_clocks().model_dump_json(),
+                Pitlamp_After=self._mark,
                 Pitlamp_Status=json.dumps({"backlog": backlog, "version": "0.1.0"}),
             )
             if status == 200:
+                self._mark = sync.mark_of(payload)
                 return answer, refusals
             assert status in (429, 503), answer
             await asyncio.sleep(min(60, 0.4 * 2**refusals))

@@ -8,6 +8,7 @@ from pitlamp.errors import PitlampError
 from pitlamp.process.doctor import certificates, machine, network
 from pitlamp.process.doctor.findings import Findings, fault, guarded, ok, warning
 from pitlamp_edge.config import EdgeConfig, load_config
+from pitlamp_edge.damaged_files import only_looking
 from pitlamp_edge.doctor import field_ports, uplinks
 from pitlamp_edge.doctor.running_agent import RunningAgent
 from pitlamp_edge.mqtt.settings import MqttSettings
@@ -17,6 +18,11 @@ from pitlamp_edge.uplink.identity import KEY_FILE, NEXT_KEY_FILE, read_key
 
 
 def examine(file: Path) -> Findings:
+    with only_looking():
+        yield from _examine(file)
+
+
+def _examine(file: Path) -> Findings:
     try:
         config = load_config(file)
     except PitlampError as error:
@@ -56,7 +62,10 @@ def _key(data_dir: Path) -> Findings:
         try:
             yield ok("certificates", f"the edge's key is {read_key(path).thumbprint()}")
         except PitlampError:
-            remedy = "remove it, and enrol with a new token from `pitlamp admin edge add`"
+            remedy = (
+                "restart the agent, which takes the spare copy; failing that,"
+                " remove it and enrol with a new token"
+            )
             yield fault("certificates", f"{path} is damaged", remedy)
     if (data_dir / NEXT_KEY_FILE).exists():
         remedy = "run `pitlamp edge rotate-key` again"
