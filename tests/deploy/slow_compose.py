@@ -84,7 +84,8 @@ def wait_for_value(send, value, stack, service, site):
         stored = {(row["site"], row["asset"], row["point"], row["value"]) for row in rows}
         return (site, "unit-17", "hr.107", str(value)) in stored
 
-    eventually(is_stored, 180)
+    with stack.logs_on_failure(f"{value} did not reach {service}"):
+        eventually(is_stored, 180)
 
 
 def test_only_https_and_wireguard_are_published(centre):

@@ -47,11 +47,19 @@ class Stack:
     def wait_until_healthy(self, *containers):
         """podman leaves the timing of checks to systemd, so they are run from here."""
         for name in (f"{self.name}_{each}" for each in containers):
-            try:
+            with self.logs_on_failure(f"{name} is not healthy"):
                 eventually(lambda name=name: self._passes_its_check(name), 180)
-            except AssertionError:
+
+    @contextmanager
+    def logs_on_failure(self, complaint):
+        """Of every container on the made-up host, as the cause may lie in another stack."""
+        try:
+            yield
+        except AssertionError:
+            for name in self.podman("ps", "--all", "--format={{.Names}}").stdout.split():
                 log = self.podman("logs", "--tail=30", name, check=False)
-                raise AssertionError(f"{name} is not healthy:\n{log.stdout}{log.stderr}") from None
+                complaint += f"\n== {name}\n{log.stdout}{log.stderr}"
+            raise AssertionError(complaint) from None
 
     def _passes_its_check(self, name):
         return self.podman("healthcheck", "run", name, check=False).returncode == 0
