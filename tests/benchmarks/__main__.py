@@ -1,5 +1,6 @@
-"""`make bench`, or `make bench ARGS=decoding` for one."""
+"""`make bench`: each benchmark at its usual size, and at ten times that."""
 
+import argparse
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -26,10 +27,18 @@ BENCHMARKS = [
     "buses",
 ]
 
-for name in sys.argv[1:] or BENCHMARKS:
-    if name not in BENCHMARKS:
-        sys.exit(f"there is no benchmark {name}; there are {', '.join(BENCHMARKS)}")
+parser = argparse.ArgumentParser(prog="make bench")
+parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+parser.add_argument("--scale", type=int, help="only at this many times the usual size")
+options = parser.parse_args()
+if unknown := set(options.names) - set(BENCHMARKS):
+    parser.error(f"there is no benchmark {min(unknown)}; there are {', '.join(BENCHMARKS)}")
+sys.stdout.reconfigure(line_buffering=True)
+
+for name in options.names or BENCHMARKS:
     benchmark = import_module(f"tests.benchmarks.{name}")
-    print(f"== {name}: {benchmark.__doc__}", flush=True)
-    with TemporaryDirectory() as folder:
-        benchmark.run(Path(folder))
+    print(f"== {name}: {benchmark.__doc__}")
+    for scale in [options.scale] if options.scale else [1, 10]:
+        print("-- at its usual size" if scale == 1 else f"-- at {scale} times its usual size")
+        with TemporaryDirectory() as folder:
+            benchmark.run(Path(folder), scale)

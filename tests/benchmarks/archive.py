@@ -10,7 +10,7 @@ from tests.support.needs import PUBLIC_DATA
 from tests.support.processes import PITLAMP
 
 
-def run(folder):
+def run(folder, scale):
     day = folder / "day of the mine.txt"
     with day.open("w") as file:
         for seconds, frame in takewhile(lambda item: item[0] < 86_400, traffic(Random(1))):

@@ -55,6 +55,6 @@ def measure(folder, days):
     )
 
 
-def run(folder):
+def run(folder, scale):
     for days in (3, 30):
         measure(folder / str(days), days)

@@ -70,7 +70,7 @@ class Bus:
         return values
 
 
-def run(folder):
+def run(folder, scale):
     for name, seconds, all_change in (
         ("noise on every measurement", SOAK_SECONDS, False),
         ("every register changes at every poll", WORST_CASE_SECONDS, True),

@@ -26,7 +26,7 @@ START = NOON - NOON % WEEK  # one whole chunk
 BATCH = 10_000
 
 
-def run(folder):
+def run(folder, scale):
     with database_server(folder) as databases:
         with databases.new() as name, connect(url := databases.url(name)) as db:
             migrations.upgrade(db, url)

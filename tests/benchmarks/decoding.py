@@ -34,7 +34,7 @@ def over_tcp(packets):
         yield time, send(pcaps.adu(number // 2, frame[has_stray_byte:]))
 
 
-def run(folder):
+def run(folder, scale):
     fields = [option for field in TSHARK_FIELDS for option in ("-e", field)]
     for name, link_type, wrap in (("RTU", pcaps.USER0, iter), ("TCP", pcaps.ETHERNET, over_tcp)):
         usual, large = folder / "usual.pcap", folder / "large.pcap"

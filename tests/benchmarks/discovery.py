@@ -9,7 +9,7 @@ from tests.support.devices import random_device, verdicts
 from tests.support.processes import pitlamp
 
 
-def run(folder):
+def run(folder, scale):
     devices = [random_device(Random(1000 + unit), unit) for unit in range(1, 201)]
     (folder / "bus.bin").write_bytes(b"".join(traffic for *_, traffic in devices))
     units = json.loads(pitlamp("discover", folder / "bus.bin", "--json").stdout)["units"]

@@ -40,7 +40,7 @@ def centre_in(folder):
                 service.kill()
 
 
-def run(folder):
+def run(folder, scale):
     traces = [mine_samples(folder, JOINING + SETTLING + MEASURED, 0, seed) for seed in range(20)]
     with centre_in(folder) as (centre, db):
         tokens = enrol_edges(db, centre.http, MINES)

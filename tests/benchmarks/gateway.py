@@ -21,7 +21,7 @@ CASES = [(10_000, 100, 2), (10_000, 1, 5), (100_000, 100, 15)]
 ROUNDS = int(os.environ.get("PITLAMP_BENCH_ROUNDS", 5))
 
 
-def run(folder):
+def run(folder, scale):
     gateways = {"Pitlamp": pitlamp}
     if PEER in os.environ:
         gateways["thingsboard-gateway"] = thingsboard

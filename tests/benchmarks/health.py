@@ -50,7 +50,7 @@ WINDOWS = [
 ]
 
 
-def run(folder):
+def run(folder, scale):
     unusual_beside_three_sigma()
     with database_server(folder) as databases, databases.migrated_template() as template:
         for size, rounds in ((10_000, 2), (100, 5)):

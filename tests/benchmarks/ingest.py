@@ -21,7 +21,7 @@ HOURS, BATCH = 24, 10_000
 TARGET = 0.4
 
 
-def run(folder):
+def run(folder, scale):
     trace = mine_samples(folder, HOURS * 3600, wall_time() - HOURS * 3600 * SECOND)
     parts, epoch = [trace[at : at + BATCH] for at in range(0, len(trace), BATCH)], uuid4()
     payloads = [

@@ -29,7 +29,7 @@ REQUIRED_MS = {"read": 100, "write": 100, "round trip": 200}
 MODES = ["none", "sign_and_encrypt"]
 
 
-def run(folder):
+def run(folder, scale):
     logging.getLogger("asyncua").setLevel(logging.ERROR)
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]

@@ -10,7 +10,7 @@ from tests.support.needs import PUBLIC_DATA
 SEEDS = range(1000, 1100)
 
 
-def run(folder):
+def run(folder, scale):
     _batteries()
     _simulations()
 

@@ -24,7 +24,7 @@ from tests.support.waiting import eventually
 SECONDS, TABLETS, LIMIT_MB = 60, 4, 1000
 
 
-def run(folder):
+def run(folder, scale):
     services = Services(folder)
     with (
         database_server(folder) as databases,

@@ -17,7 +17,7 @@ TURNS, CALLS_IN_A_TURN = 40, 25
 TARGET = 1.5
 
 
-def run(folder):
+def run(folder, scale):
     logging.getLogger("asyncua").setLevel(logging.ERROR)
     own_certificate(folder / "client", CLIENT_URI, ["localhost"])
     context, processes, urls = multiprocessing.get_context("fork"), [], []

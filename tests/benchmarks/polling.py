@@ -25,7 +25,7 @@ BYTES_ALONE = BYTES * BYTE
 WIRE_TIME = (BYTES + 3.5 * 2 * (sum(FRAMES.values()) + len(FRAMES))) * BYTE
 
 
-def run(folder):
+def run(folder, scale):
     print(f"wire time: {WIRE_TIME:.2f} s with RTU's silences, {BYTES_ALONE:.2f} s of bytes alone")
     for loss in (0, 0.01, 0.1):
         seconds = mean_round(loss)

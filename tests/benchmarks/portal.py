@@ -44,7 +44,7 @@ def p95(values):
     return quantiles(values, n=20)[-1]
 
 
-def run(folder):
+def run(folder, scale):
     with (
         database_server(folder) as databases,
         databases.migrated_template() as template,

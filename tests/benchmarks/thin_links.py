@@ -21,7 +21,7 @@ TUNNEL_A_PACKET = 32 + 8 + 28
 TUNNEL_A_DAY = DAY / 25 * (32 + 28) + DAY / 120 * (148 + 92 + 2 * 28)
 
 
-def run(folder):
+def run(folder, scale):
     backlog(folder)
     inside = [tool("unshare"), "--net", sys.executable, "-m", __name__, folder]
     subprocess.run(inside, check=True)

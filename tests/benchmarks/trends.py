@@ -21,7 +21,7 @@ YEAR = timedelta(days=365)
 HOURS = (1, 10, 24, 24 * 7, 24 * 30, 24 * 75, 24 * 365)
 
 
-def run(folder):
+def run(folder, scale):
     end = datetime.now(UTC)
     with database_server(folder) as databases, databases.migrated_template() as template:  # noqa: SIM117
         with databases.new(template) as name, connect(databases.url(name)) as db:
