@@ -14,11 +14,10 @@ from pitlamp_services.identity import admin as identity
 from pitlamp_services.ingest import admin as ingest
 from pitlamp_services.notify import admin as notify
 from pitlamp_services.onsite import admin as onsite
-from pitlamp_services.rotation import admin as rotation
 from pitlamp_services.settings import DataDir, load_settings
 from pitlamp_services.tiers import admin as tiers
+from pitlamp_services.tls import admin as tls
 from pitlamp_services.vpn import admin as vpn
-from pitlamp_services.web import proxy_certificate
 
 app = command_group("Operate the centre.")
 app.add_typer(fleet.sites, name="site")
@@ -38,10 +37,8 @@ app.command("discover")(commissioning.discover)
 app.command("decode-again")(commissioning.decode_again)
 app.command("alarms")(health.list_alarms)
 app.command("audit")(audit.show_audit_log)
-app.add_typer(rotation.ca, name="ca")
-app.command("certificate")(proxy_certificate.issue_for_proxy)
-evidence.commands.command("keys")(rotation.list_evidence_keys)
-evidence.commands.command("rotate-key")(rotation.rotate_evidence_key)
+app.add_typer(tls.ca, name="ca")
+app.command("certificate")(tls.issue_for_proxy)
 app.command("backup")(backup.backup)
 app.command("restore")(backup.restore)
 

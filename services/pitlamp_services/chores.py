@@ -11,7 +11,7 @@ import psycopg
 from prometheus_client import REGISTRY
 
 from pitlamp.process.vitals import Pulse
-from pitlamp_services import tokens
+from pitlamp_services.access import tokens
 from pitlamp_services.commands import records as commands
 from pitlamp_services.commissioning import replacing
 from pitlamp_services.database import Connection, Pool

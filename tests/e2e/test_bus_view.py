@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from pitlamp.health.rules import NO_ANSWER
-from pitlamp_services.bus import monitor
+from pitlamp_services.bus_view import monitor
 from pitlamp_services.fleet import enrolment
 from pitlamp_services.health import centre_alarms
 from tests.support import needs

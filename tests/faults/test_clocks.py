@@ -20,7 +20,7 @@ from pitlamp_edge.spool.intake import Intake
 from pitlamp_edge.steering import Course
 from pitlamp_edge.timekeeper import Timekeeper
 from pitlamp_services.fleet import enrolment
-from pitlamp_services.web.certificates import Authority
+from pitlamp_services.tls.certificates import Authority
 from tests.services.test_health import configure
 from tests.support import needs
 from tests.support.batches import NOON, sample

@@ -19,7 +19,7 @@ from pitlamp_services.embedded.postgres import Postgres
 from pitlamp_services.fleet import registry
 from pitlamp_services.historian import timescale
 from pitlamp_services.ingest.sweep import sweep_one
-from pitlamp_services.web.certificates import Authority
+from pitlamp_services.tls.certificates import Authority
 from tests.support.batches import sample
 from tests.support.fleet import stocked_site
 from tests.support.operating import run_admin

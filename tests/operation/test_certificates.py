@@ -14,10 +14,9 @@ from pitlamp_edge.uplink.centre import UplinkError
 from pitlamp_edge.uplink.trust_keeper import follow_authorities
 from pitlamp_services.fleet import enrolment
 from pitlamp_services.onsite.calling import found_portal
-from pitlamp_services.rotation import authorities
 from pitlamp_services.settings import Settings
-from pitlamp_services.web import server_tls
-from pitlamp_services.web.certificates import Authority
+from pitlamp_services.tls import authorities, server_tls
+from pitlamp_services.tls.certificates import Authority
 from tests.support.batches import payload
 from tests.support.operating import centres_of, edge_file, run_admin
 from tests.support.serving import serving

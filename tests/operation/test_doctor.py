@@ -20,8 +20,8 @@ from pitlamp_services.embedded.lease import lease
 from pitlamp_services.embedded.valkey import Valkey
 from pitlamp_services.fleet import enrolment
 from pitlamp_services.settings import Settings
-from pitlamp_services.web import certificates
-from pitlamp_services.web.certificates import Authority
+from pitlamp_services.tls import certificates
+from pitlamp_services.tls.certificates import Authority
 from tests.support import needs
 from tests.support.batches import sample
 from tests.support.operating import centres_of, edge_file, run_admin

@@ -25,8 +25,7 @@ from pitlamp_services.database import connect, name_the_operator
 from pitlamp_services.evidence import raw_frames
 from pitlamp_services.evidence.bundles import export
 from pitlamp_services.evidence.signing_key import centre_key
-from pitlamp_services.fleet import enrolment, registry
-from pitlamp_services.rotation import edge_keys
+from pitlamp_services.fleet import enrolment, key_rotation, registry
 from tests.support.batches import payload, sample
 from tests.support.fleet import stocked_site
 from tests.support.frames import read
@@ -189,7 +188,7 @@ def test_the_centre_wants_both_keys_to_sign(db, edge, monkeypatch):
     edge.key = new
     edge.sign_in().raise_for_status()
     assert refusal(change(first, new, first)) == (409, "key_not_usable")
-    monkeypatch.setattr(edge_keys, "MOST_A_DAY", 1)
+    monkeypatch.setattr(key_rotation, "MOST_A_DAY", 1)
     assert change(stranger, new, stranger).status_code == 429
     assert keys_at(db) == [first.thumbprint(), new.thumbprint()]
 

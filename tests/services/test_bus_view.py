@@ -12,7 +12,7 @@ from pitlamp_edge.protocols.modbus.messages import Noise
 from pitlamp_edge.uplink.centre import Centre, GivenOrders, UnreadableJob
 from pitlamp_edge.uplink.identity import EnrolmentFile, load_or_make_key
 from pitlamp_edge.uplink.settings import UplinkSettings
-from pitlamp_services.bus import monitor
+from pitlamp_services.bus_view import monitor
 from pitlamp_services.fleet import enrolment
 from pitlamp_services.health import centre_alarms
 from tests.support.waiting import eventually

@@ -12,8 +12,8 @@ from pitlamp_services.demo.crane_history import CRANES, add_crane_history
 from pitlamp_services.health import life_rounds
 from pitlamp_services.health.following import Follower
 from pitlamp_services.historian import readings
-from pitlamp_services.paths.reckoning import Axis, reckon
-from pitlamp_services.paths.views import views_of
+from pitlamp_services.hook_path.drawing import views_of
+from pitlamp_services.hook_path.reckoning import Axis, reckon
 from tests.support.batches import NOON, sample
 from tests.support.drive_logger import Bench, crane
 from tests.support.fleet import measure, stocked_site

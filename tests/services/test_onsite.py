@@ -14,8 +14,8 @@ from pitlamp_services.audit import log as audit
 from pitlamp_services.fleet import enrolment, registry
 from pitlamp_services.identity import devices, links, passwords, users
 from pitlamp_services.onsite import allowing, answering, calling, passes
+from pitlamp_services.tls.certificates import Authority
 from pitlamp_services.web.app import create_app
-from pitlamp_services.web.certificates import Authority
 from tests.support import needs
 from tests.support.batches import sample
 from tests.support.browsing import TABLET, Reader

@@ -9,7 +9,7 @@ import threading
 from contextlib import suppress
 
 from pitlamp_edge.protocols import tap_link
-from pitlamp_services.tether import tethered
+from pitlamp_services.processes.tether import tethered
 from tests.support import needs
 from tests.support.firmware import built
 from tests.support.waiting import eventually

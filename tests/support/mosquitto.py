@@ -9,7 +9,7 @@ import socket
 import subprocess
 from typing import NamedTuple
 
-from pitlamp_services.tether import tethered
+from pitlamp_services.processes.tether import tethered
 from tests.support.needs import tool
 from tests.support.recipients import localhost_tls
 from tests.support.waiting import eventually

@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from pitlamp_services.tether import tethered
+from pitlamp_services.processes.tether import tethered
 from tests.support.waiting import eventually
 
 PITLAMP = str(Path(sys.executable).with_name("pitlamp"))

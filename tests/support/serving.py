@@ -8,9 +8,9 @@ import uvicorn
 
 from pitlamp_services.database import connection_pool
 from pitlamp_services.settings import Settings
+from pitlamp_services.tls.server_tls import ServerTls
 from pitlamp_services.web.app import create_app, equip
 from pitlamp_services.web.listening import LOOPBACK, address_of, listen
-from pitlamp_services.web.server_tls import ServerTls
 
 _spare_app = cache(create_app)  # slow to build; so only one such server runs at a time
 

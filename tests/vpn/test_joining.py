@@ -17,7 +17,7 @@ from pitlamp_edge.vpn.joining import Choices
 from pitlamp_services.fleet import enrolment, registry
 from pitlamp_services.fleet.join_codes import join_code
 from pitlamp_services.settings import Settings
-from pitlamp_services.web.certificates import Authority
+from pitlamp_services.tls.certificates import Authority
 from tests.support import needs
 from tests.support.frames import read
 from tests.support.ports import reserved_port

@@ -7,9 +7,9 @@ import typer
 
 from pitlamp.times import to_iso
 from pitlamp_services.audit import log
+from pitlamp_services.command_line import print_table
 from pitlamp_services.database import operator_database
 from pitlamp_services.settings import DataDir
-from pitlamp_services.terminal import print_table
 
 
 def show_audit_log(

@@ -21,8 +21,8 @@ from pitlamp_services.backup import restoring, saving
 from pitlamp_services.backup.container import Reader, Writer
 from pitlamp_services.backup.progress import say
 from pitlamp_services.database import connect, server_url
-from pitlamp_services.rotation import authorities
 from pitlamp_services.settings import DataDir, load_settings
+from pitlamp_services.tls import authorities
 
 _STREAM = Path("-")
 _SHORTEST_PASSPHRASE = 12

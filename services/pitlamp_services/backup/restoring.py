@@ -22,8 +22,8 @@ from pitlamp_services.backup.container import Kind, Reader
 from pitlamp_services.backup.progress import Progress, say
 from pitlamp_services.database import Connection, connect, name_the_operator, one_row
 from pitlamp_services.historian import timescale
-from pitlamp_services.rotation import authorities
-from pitlamp_services.web.certificates import Authority
+from pitlamp_services.tls import authorities
+from pitlamp_services.tls.certificates import Authority
 
 
 def examine(reader: Reader) -> tuple[Contents, int]:

@@ -13,7 +13,7 @@ from pitlamp_services.backup.catalogue import Contents, Table
 from pitlamp_services.backup.container import RECORD_BYTES, Kind, Writer
 from pitlamp_services.backup.progress import Progress
 from pitlamp_services.database import Connection
-from pitlamp_services.web.certificates import Authority
+from pitlamp_services.tls.certificates import Authority
 
 
 def save(db: Connection, writer: Writer, authority: Authority | None = None) -> int:

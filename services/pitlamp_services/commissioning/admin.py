@@ -14,6 +14,7 @@ from pitlamp.process.commands import command_group
 from pitlamp.process.document_files import read_document
 from pitlamp.profiles.assets import SiteConfig
 from pitlamp.times import parse_moment, to_iso
+from pitlamp_services.command_line import checked, print_table
 from pitlamp_services.commissioning import configurations, jobs
 from pitlamp_services.commissioning.configurations import Pushed
 from pitlamp_services.database import (
@@ -25,7 +26,6 @@ from pitlamp_services.database import (
 )
 from pitlamp_services.fleet import registry
 from pitlamp_services.settings import DataDir, load_settings
-from pitlamp_services.terminal import checked, print_table
 
 config = command_group("Which equipment is at which address, kept here and run by the edge.")
 

@@ -18,7 +18,6 @@ from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.process.private_files import sole_use
 from pitlamp.times import from_datetime
-from pitlamp_services.children import Child, Children
 from pitlamp_services.database import Pool, connection_pool, database_url, one_row
 from pitlamp_services.demo import people, sites
 from pitlamp_services.demo.commissioning import Commissioned, commission
@@ -28,6 +27,7 @@ from pitlamp_services.health import life_rounds
 from pitlamp_services.identity import links
 from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.broker import broker_url
+from pitlamp_services.processes.children import Child, Children
 from pitlamp_services.settings import DataDir, load_settings
 from pitlamp_services.web.listening import DEFAULT_PORT, LOOPBACK, address_of, listen
 

@@ -9,13 +9,13 @@ import yaml
 from pitlamp.errors import PitlampError
 from pitlamp.process.private_files import make_private_folder, write_private_file
 from pitlamp.profiles.assets import SiteConfig
-from pitlamp_services.children import Child
 from pitlamp_services.commissioning import configurations
 from pitlamp_services.database import Connection, name_the_operator
 from pitlamp_services.demo.sites import DemoSite
 from pitlamp_services.fleet import enrolment, registry
 from pitlamp_services.fleet.registry import Site
 from pitlamp_services.historian import readings
+from pitlamp_services.processes.children import Child
 from pitlamp_services.tiers import catalogue, subscriptions
 from pitlamp_services.tiers.subscriptions import NewSubscription
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pitlamp_services.children import Child
 from pitlamp_services.demo import crane_history
+from pitlamp_services.processes.children import Child
 from pitlamp_services.web.listening import LOOPBACK, listen
 
 

@@ -12,7 +12,7 @@ from pitlamp.process.doctor.findings import Findings, fault, guarded, ok
 from pitlamp_services.doctor.stores import Database, examine_broker
 from pitlamp_services.notify.mail import smtp_port
 from pitlamp_services.settings import Settings, load_settings
-from pitlamp_services.web.server_tls import context_from
+from pitlamp_services.tls.server_tls import context_from
 
 _RENEW = "replace PITLAMP_TLS_CERT and PITLAMP_TLS_KEY; a running server takes them up"
 

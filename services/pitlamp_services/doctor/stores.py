@@ -14,8 +14,8 @@ from pitlamp_services import migrations
 from pitlamp_services.database import Connection, connect, one_row
 from pitlamp_services.embedded.postgres import Postgres
 from pitlamp_services.embedded.valkey import Valkey
-from pitlamp_services.rotation import authorities
 from pitlamp_services.settings import Settings
+from pitlamp_services.tls import authorities
 
 _TOLERABLE_SECONDS = 30  # beyond it, edges' assertions and users' proofs begin to be refused
 _CONNECTIONS_A_SERVER = 10

@@ -13,7 +13,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from pitlamp_services.embedded.server import Server, package_folder
-from pitlamp_services.tether import tethered
+from pitlamp_services.processes.tether import tethered
 
 _ROLE = "pitlamp"
 

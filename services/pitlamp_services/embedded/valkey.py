@@ -6,7 +6,7 @@ import socket
 from pathlib import Path
 
 from pitlamp_services.embedded.server import Server, package_folder
-from pitlamp_services.tether import tethered
+from pitlamp_services.processes.tether import tethered
 
 
 class Valkey(Server):

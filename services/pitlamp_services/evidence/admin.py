@@ -12,15 +12,21 @@ from pitlamp.errors import PitlampError
 from pitlamp.evidence.report import Period
 from pitlamp.evidence.wording import as_text
 from pitlamp.process.commands import command_group
-from pitlamp.times import parse_moment
+from pitlamp.times import parse_moment, to_iso
+from pitlamp_services.command_line import checked, print_table
 from pitlamp_services.commissioning.admin import EdgeName, SiteName, wait_for
-from pitlamp_services.database import Connection, connect, database_url, name_the_operator
-from pitlamp_services.evidence import bundles, raw_frames, reports
+from pitlamp_services.database import (
+    Connection,
+    connect,
+    database_url,
+    name_the_operator,
+    operator_database,
+)
+from pitlamp_services.evidence import bundles, raw_frames, reports, signing_key
 from pitlamp_services.evidence.signing_key import centre_key
 from pitlamp_services.fleet import registry
 from pitlamp_services.historian import readings
 from pitlamp_services.settings import DataDir, load_settings
-from pitlamp_services.terminal import checked
 
 commands = command_group("Warranty evidence: how an asset was run, and how well that is known.")
 
@@ -92,6 +98,26 @@ def show_key(data_dir: DataDir = None) -> None:
     """Print the thumbprint of the key that signs this centre's bundles."""
     with _connection(data_dir) as db:
         print(centre_key(db).thumbprint())
+
+
+@commands.command("keys")
+def list_keys(data_dir: DataDir = None) -> None:
+    """List every key that has signed this centre's bundles, and when."""
+    with operator_database(data_dir) as db:
+        keys = signing_key.history(db)
+    rows = [
+        (key.thumbprint, to_iso(key.created_at), to_iso(key.replaced_at) if key.replaced_at else "")
+        for key in keys
+    ]
+    print_table(("key", "from", "until"), rows)
+
+
+@commands.command("rotate-key")
+def rotate_key(data_dir: DataDir = None) -> None:
+    """Sign bundles with a new key from now on, and print its thumbprint."""
+    with operator_database(data_dir) as db:
+        thumbprint = signing_key.rotate(db)
+    print(thumbprint)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from authlib.oauth2.rfc6749 import InvalidClientError
 from authlib.oauth2.rfc7523 import JWTBearerClientAssertion
 from joserfc.jwk import ECKey
 
-from pitlamp_services import tokens
+from pitlamp_services.access import tokens
 from pitlamp_services.database import Connection
 from pitlamp_services.fleet.enrolment import audience
 from pitlamp_services.refusals import RefusalError

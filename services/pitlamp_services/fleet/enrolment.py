@@ -4,12 +4,12 @@ from joserfc.jwk import ECKey
 from psycopg.types.json import Jsonb
 
 from pitlamp import sync
-from pitlamp_services import tokens
+from pitlamp_services.access import tokens
+from pitlamp_services.access.public_keys import import_public_key
 from pitlamp_services.access.scoping import ACTING_USER
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection, one_row
 from pitlamp_services.fleet.registry import installation_id
-from pitlamp_services.public_keys import import_public_key
 from pitlamp_services.refusals import RefusalError
 
 TOKEN_DAYS = 7

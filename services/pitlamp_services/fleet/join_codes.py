@@ -6,8 +6,8 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from pitlamp.errors import PitlampError
 from pitlamp.join_code import JoinCode
 from pitlamp_services.database import Connection
-from pitlamp_services.rotation import authorities
 from pitlamp_services.settings import Settings
+from pitlamp_services.tls import authorities
 
 _MOST_AUTHORITIES = 8
 

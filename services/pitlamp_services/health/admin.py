@@ -5,11 +5,11 @@ from typing import Annotated
 import typer
 
 from pitlamp.times import to_iso
+from pitlamp_services.command_line import checked, print_table
 from pitlamp_services.database import operator_database
 from pitlamp_services.fleet import registry
 from pitlamp_services.health import alarms
 from pitlamp_services.settings import DataDir
-from pitlamp_services.terminal import checked, print_table
 
 
 def list_alarms(

@@ -7,10 +7,10 @@ import typer
 
 from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
+from pitlamp_services.command_line import print_table
 from pitlamp_services.database import connect, database_url, operator_database
 from pitlamp_services.historian import retention, sql_readers
 from pitlamp_services.settings import DataDir, load_settings
-from pitlamp_services.terminal import print_table
 
 retention_commands = command_group("How long raw samples are kept. Rollups are kept for good.")
 reader_commands = command_group("Database roles for Grafana and other SQL tools.")

@@ -9,13 +9,13 @@ import typer
 from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
 from pitlamp_services.access.policy import Role
+from pitlamp_services.command_line import checked, print_table
 from pitlamp_services.database import Connection, operator_database
 from pitlamp_services.fleet import registry
 from pitlamp_services.identity import devices, links, users
 from pitlamp_services.identity.devices import NewDevice
 from pitlamp_services.identity.users import NewUser, User, UserChange
 from pitlamp_services.settings import DataDir, load_settings
-from pitlamp_services.terminal import checked, print_table
 from pitlamp_services.web.listening import DEFAULT_PORT, LOOPBACK
 
 user_commands = command_group("People who sign in.")

@@ -6,7 +6,7 @@ from typing import Any
 import psycopg
 from pydantic import BaseModel, Field
 
-from pitlamp_services import tokens
+from pitlamp_services.access import tokens
 from pitlamp_services.access.scoping import ACTING_USER
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection

@@ -13,7 +13,7 @@ from joserfc.errors import JoseError
 
 from pitlamp.addresses import is_loopback
 from pitlamp.errors import PitlampError
-from pitlamp_services import tokens
+from pitlamp_services.access import tokens
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection
 from pitlamp_services.identity import users

@@ -9,9 +9,9 @@ from joserfc import jws, jwt
 from joserfc.errors import JoseError
 
 from pitlamp.sync import KEY_ALGORITHM
-from pitlamp_services import tokens
+from pitlamp_services.access import tokens
+from pitlamp_services.access.public_keys import import_public_key
 from pitlamp_services.database import Connection
-from pitlamp_services.public_keys import import_public_key
 from pitlamp_services.refusals import RefusalError
 
 _CLOCK_TOLERANCE_SECONDS = 300

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from pitlamp_services import tokens
+from pitlamp_services.access import tokens
 from pitlamp_services.access.policy import Role, Scope
 from pitlamp_services.database import Connection
 from pitlamp_services.refusals import RefusalError

@@ -3,7 +3,7 @@
 from datetime import timedelta
 from typing import NamedTuple
 
-from pitlamp_services import tokens
+from pitlamp_services.access import tokens
 from pitlamp_services.access.policy import Scope
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection, Pool

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pitlamp_services import tokens
+from pitlamp_services.access import tokens
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection, one_row
 from pitlamp_services.identity.clients import Client

@@ -8,11 +8,11 @@ from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
 from pitlamp.times import to_iso
 from pitlamp_services.audit import log as audit
+from pitlamp_services.command_line import print_table
 from pitlamp_services.database import operator_database
 from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.storing import store
 from pitlamp_services.settings import DataDir
-from pitlamp_services.terminal import print_table
 
 batches = command_group("Batches that could not be stored.")
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from psycopg.rows import class_row
 
-from pitlamp_services.bus.monitor import IS_WATCHED
+from pitlamp_services.bus_view.monitor import IS_WATCHED
 from pitlamp_services.commands.handing_out import HAS_COMMANDS
 from pitlamp_services.commissioning.jobs import HAS_ORDERS
 from pitlamp_services.database import Connection

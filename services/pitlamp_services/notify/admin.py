@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from pitlamp.process.commands import command_group
+from pitlamp_services.command_line import checked, print_table
 from pitlamp_services.database import operator_database
 from pitlamp_services.fleet import registry
 from pitlamp_services.identity import users
@@ -14,7 +15,6 @@ from pitlamp_services.notify.channels import NewChannel
 from pitlamp_services.notify.destinations import Kind
 from pitlamp_services.refusals import found
 from pitlamp_services.settings import DataDir, load_settings
-from pitlamp_services.terminal import checked, print_table
 
 commands = command_group("Users' notification channels.")
 

@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 from psycopg.rows import class_row
 from pydantic import BaseModel, ConfigDict, Field, SecretStr
 
+from pitlamp_services.access.audience import MAY_SEE_SITE
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection, RowId, one_row
 from pitlamp_services.identity.users import User, require_active
 from pitlamp_services.notify import mail, webhooks
-from pitlamp_services.notify.audience import MAY_SEE_SITE
 from pitlamp_services.notify.destinations import Kind, checked_destination
 from pitlamp_services.refusals import RefusalError, found, invalid
 from pitlamp_services.settings import Settings

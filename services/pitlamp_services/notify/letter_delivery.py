@@ -12,7 +12,7 @@ from pitlamp_services.notify.failure import DeliveryError
 from pitlamp_services.notify.letters import Letter
 from pitlamp_services.reports import monthly
 from pitlamp_services.settings import Settings
-from pitlamp_services.support import announcing
+from pitlamp_services.support_requests import announcing
 
 log = logging.getLogger(__name__)
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from pitlamp_services.access.audience import MAY_SEE_SITE
 from pitlamp_services.database import Connection
-from pitlamp_services.notify.audience import MAY_SEE_SITE
 
 OLD_AFTER = "10 minutes"
 DIGEST_QUIET = "1 minute"

@@ -1,8 +1,8 @@
 """Whether a queued message should still go out, judged when it is due."""
 
+from pitlamp_services.access.audience import MAY_SEE_SITE
 from pitlamp_services.database import Connection
 from pitlamp_services.health.suppression import IS_IN_MAINTENANCE, IS_SHELVED
-from pitlamp_services.notify.audience import MAY_SEE_SITE
 
 _SITE_IS_BEING_MAINTAINED = """EXISTS (
     SELECT FROM maintenance

@@ -7,6 +7,7 @@ import typer
 from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
 from pitlamp.times import to_iso
+from pitlamp_services.command_line import checked, print_table
 from pitlamp_services.database import Connection, operator_database
 from pitlamp_services.fleet import registry
 from pitlamp_services.fleet.admin import SiteName
@@ -14,7 +15,6 @@ from pitlamp_services.identity import devices, users
 from pitlamp_services.identity.devices import Device, NewDevice
 from pitlamp_services.onsite import allowing, passes
 from pitlamp_services.settings import DataDir
-from pitlamp_services.terminal import checked, print_table
 
 commands = command_group("Sites' own portals.")
 

@@ -7,10 +7,10 @@ from typing import Annotated
 from psycopg.rows import class_row
 from pydantic import BaseModel, Field
 
+from pitlamp_services.access.audience import MAY_SEE_SITE
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection
 from pitlamp_services.fleet.registry import Edge
-from pitlamp_services.notify.audience import MAY_SEE_SITE
 
 DEFAULT_DAYS = 30
 

@@ -15,9 +15,9 @@ from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.process.logs import log_to_stderr
 from pitlamp.process.private_files import sole_use
 from pitlamp.process.vitals import Pulse, showing_vitals
-from pitlamp_services import tokens
-from pitlamp_services.children import PITLAMP, Child, Children
+from pitlamp_services.access import tokens
 from pitlamp_services.onsite.portal import TEND_SECONDS, LocalPortal
+from pitlamp_services.processes.children import PITLAMP, Child, Children
 from pitlamp_services.settings import DataDir, load_settings
 from pitlamp_services.web.listening import DEFAULT_PORT, LOOPBACK, address_of, listen
 

@@ -7,9 +7,9 @@ from typing import Any
 from psycopg.rows import dict_row
 from pydantic import BaseModel
 
+from pitlamp_services.access.audience import MAY_SEE_SITE
 from pitlamp_services.commissioning import configurations
 from pitlamp_services.database import Connection, one_row
-from pitlamp_services.notify.audience import MAY_SEE_SITE
 from pitlamp_services.onsite.messages import PeopleCopy, SiteCopy, UpkeepCopy
 
 _SITE = "(SELECT site_id FROM edges WHERE id = %(edge)s)"

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from pitlamp import onsite, sync
 from pitlamp.errors import first_problem
 from pitlamp.orders import Received
-from pitlamp_services import tokens
+from pitlamp_services.access import tokens
 from pitlamp_services.access.gate import check_route_table, gate
 from pitlamp_services.access.policy import edges_only
 from pitlamp_services.database import Connection, Pool

@@ -7,7 +7,7 @@ import struct
 import time
 from typing import NamedTuple
 
-from pitlamp_services import tokens
+from pitlamp_services.access import tokens
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection, one_row
 from pitlamp_services.identity import links, users

@@ -6,10 +6,10 @@ import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from pitlamp_services.children import Child, Children
 from pitlamp_services.database import connection_pool, database_url
 from pitlamp_services.ingest.broker import Waker, broker_url
 from pitlamp_services.onsite import calling, intake
+from pitlamp_services.processes.children import Child, Children
 from pitlamp_services.settings import Settings
 
 log = logging.getLogger(__name__)

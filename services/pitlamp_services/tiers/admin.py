@@ -6,10 +6,10 @@ import typer
 
 from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
+from pitlamp_services.command_line import checked, print_table
 from pitlamp_services.database import operator_database
 from pitlamp_services.fleet import registry
 from pitlamp_services.settings import DataDir
-from pitlamp_services.terminal import checked, print_table
 from pitlamp_services.tiers import catalogue, subscriptions
 from pitlamp_services.tiers.subscriptions import NewSubscription
 

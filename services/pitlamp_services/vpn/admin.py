@@ -1,9 +1,9 @@
 """`pitlamp admin vpn`."""
 
 from pitlamp.process.commands import command_group
+from pitlamp_services.command_line import print_table
 from pitlamp_services.database import operator_database
 from pitlamp_services.settings import DataDir
-from pitlamp_services.terminal import print_table
 from pitlamp_services.vpn import identity, leases
 
 commands = command_group("The tunnels to the edges.")

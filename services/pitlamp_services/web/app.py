@@ -8,8 +8,8 @@ from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
 from pitlamp_services.access.gate import check_route_table, gate
 from pitlamp_services.audit import routes as audit
-from pitlamp_services.bus import pages as bus_pages
-from pitlamp_services.bus import routes as bus
+from pitlamp_services.bus_view import pages as bus_pages
+from pitlamp_services.bus_view import routes as bus
 from pitlamp_services.commands import pages as command_pages
 from pitlamp_services.commands import routes as commands
 from pitlamp_services.commands.long_poll import LongPolls
@@ -22,6 +22,7 @@ from pitlamp_services.fleet import sync_routes
 from pitlamp_services.health import alarm_routes
 from pitlamp_services.health import routes as health
 from pitlamp_services.historian import routes as historian
+from pitlamp_services.hook_path import routes as paths
 from pitlamp_services.identity import oidc, page_routes, sign_in_routes, user_routes
 from pitlamp_services.ingest import routes as ingest
 from pitlamp_services.ingest.broker import Waker
@@ -30,17 +31,16 @@ from pitlamp_services.monitoring import routes as monitoring
 from pitlamp_services.monitoring.counting import Counting
 from pitlamp_services.notify import routes as notify
 from pitlamp_services.onsite import routes as onsite
-from pitlamp_services.paths import routes as paths
 from pitlamp_services.portal import admin_pages, alarm_pages, branding, engineer_pages
 from pitlamp_services.portal import routes as portal
 from pitlamp_services.portal.live import LivePages
-from pitlamp_services.reports import page_routes as report_pages
+from pitlamp_services.reports import pages as report_pages
 from pitlamp_services.reports import routes as reports
-from pitlamp_services.rotation import sync_routes as rotation
 from pitlamp_services.settings import Settings
-from pitlamp_services.support import page_routes as support_pages
-from pitlamp_services.support import routes as support
+from pitlamp_services.support_requests import pages as support_pages
+from pitlamp_services.support_requests import routes as support
 from pitlamp_services.tiers import routes as tiers
+from pitlamp_services.tls import sync_routes as rotation
 from pitlamp_services.trends import pages as trend_pages
 from pitlamp_services.trends import routes as trends
 from pitlamp_services.vpn import routes as vpn

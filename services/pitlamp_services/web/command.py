@@ -19,9 +19,9 @@ from pitlamp_services.database import connection_pool, database_url
 from pitlamp_services.ingest.broker import Waker, broker_url
 from pitlamp_services.monitoring.readiness import database_trouble
 from pitlamp_services.settings import DataDir, load_settings
+from pitlamp_services.tls.server_tls import kept_fresh
 from pitlamp_services.web.app import create_app, equip
 from pitlamp_services.web.listening import DEFAULT_PORT, LOOPBACK, address_of, listen
-from pitlamp_services.web.server_tls import kept_fresh
 
 log = logging.getLogger(__name__)
 

@@ -9,6 +9,7 @@ from pitlamp.commands import FetchLogs
 from pitlamp.health.rules import NO_ANSWER
 from pitlamp.orders import DecodeAgain
 from pitlamp.profiles.assets import SiteConfig
+from pitlamp_services.access.audience import MAY_SEE_SITE
 from pitlamp_services.access.gate import check_route_table, gate
 from pitlamp_services.access.policy import EVERY_ROLE, allow
 from pitlamp_services.commands import ordering
@@ -17,8 +18,7 @@ from pitlamp_services.database import name_the_operator
 from pitlamp_services.health import centre_alarms, maintenance
 from pitlamp_services.health.maintenance import NewMaintenance
 from pitlamp_services.identity import devices, users
-from pitlamp_services.notify.audience import MAY_SEE_SITE
-from pitlamp_services.support import tickets
+from pitlamp_services.support_requests import tickets
 from pitlamp_services.web.app import create_app
 from pitlamp_services.web.problems import explain_refusals
 from tests.support.fleet import stocked_site, subscribe

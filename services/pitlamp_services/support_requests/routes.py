@@ -8,8 +8,13 @@ from pydantic import BaseModel
 from pitlamp.health.rules import Prose
 from pitlamp_services.access.policy import EVERY_ROLE, allow
 from pitlamp_services.portal.languages import language_of
-from pitlamp_services.support import tickets
-from pitlamp_services.support.tickets import Draft, SupportRequest, SupportSearch, SupportSummary
+from pitlamp_services.support_requests import tickets
+from pitlamp_services.support_requests.tickets import (
+    Draft,
+    SupportRequest,
+    SupportSearch,
+    SupportSummary,
+)
 from pitlamp_services.web.dependencies import Id, SignedIn
 
 router = APIRouter(prefix="/api/v1", tags=["support"])

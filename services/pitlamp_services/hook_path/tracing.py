@@ -11,7 +11,7 @@ from pitlamp.profiles.point import Point
 from pitlamp_services.database import Connection
 from pitlamp_services.health.profiles import profile_of
 from pitlamp_services.historian.readings import Asset
-from pitlamp_services.paths.reckoning import Axis, reckon
+from pitlamp_services.hook_path.reckoning import Axis, reckon
 from pitlamp_services.refusals import invalid
 from pitlamp_services.trends import points
 from pitlamp_services.trends.periods import Moment

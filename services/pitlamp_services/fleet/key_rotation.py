@@ -8,10 +8,10 @@ from psycopg.types.json import Jsonb
 from pitlamp.rotation import KeyChange, change_statement
 from pitlamp.sync import KEY_ALGORITHM
 from pitlamp_services.access import scoping
+from pitlamp_services.access.public_keys import import_public_key
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection, one_row
 from pitlamp_services.fleet.enrolment import audience
-from pitlamp_services.public_keys import import_public_key
 from pitlamp_services.refusals import RefusalError
 
 MOST_A_DAY = 20

@@ -4,7 +4,7 @@ from fastapi import APIRouter, Request, Response
 
 from pitlamp_services.access.policy import STAFF, allow
 from pitlamp_services.access.visit import Visit
-from pitlamp_services.bus.diagnosis import diagnose
+from pitlamp_services.bus_view.diagnosis import diagnose
 from pitlamp_services.health import alarms
 from pitlamp_services.portal.live import live_html
 from pitlamp_services.portal.places import site_place

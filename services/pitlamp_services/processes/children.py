@@ -13,7 +13,7 @@ from typing import Self
 
 from pitlamp.errors import PitlampError
 from pitlamp.process.private_files import make_private_folder
-from pitlamp_services.tether import tethered
+from pitlamp_services.processes.tether import tethered
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from pydantic import BaseModel, Field
 
 from pitlamp.model import BUS_PREFIX, ONLINE
-from pitlamp_services.bus.findings import Finding, findings_of
+from pitlamp_services.bus_view.findings import Finding, findings_of
 from pitlamp_services.database import Connection
 from pitlamp_services.fleet import registry
 from pitlamp_services.fleet.registry import Edge, Site

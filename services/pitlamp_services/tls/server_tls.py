@@ -11,9 +11,9 @@ from pathlib import Path
 
 from pitlamp.errors import PitlampError
 from pitlamp_services.database import Pool
-from pitlamp_services.rotation import authorities
 from pitlamp_services.settings import Settings
-from pitlamp_services.web.certificates import SERVER_LIFETIME, own_names
+from pitlamp_services.tls import authorities
+from pitlamp_services.tls.certificates import SERVER_LIFETIME, own_names
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from pydantic import BaseModel, BeforeValidator
 
 from pitlamp_services.access.policy import EVERY_ROLE, Feature, allow
 from pitlamp_services.historian import readings
-from pitlamp_services.paths import views
-from pitlamp_services.paths.hook_path import HookPath, Period, Seconds, path_of
+from pitlamp_services.hook_path import drawing
+from pitlamp_services.hook_path.tracing import HookPath, Period, Seconds, path_of
 from pitlamp_services.portal.places import asset_place
 from pitlamp_services.portal.rendering import page
 from pitlamp_services.refusals import found, invalid
@@ -51,8 +51,8 @@ def path_page(
         "path.html",
         place=place,
         hook=hook,
-        views=views.views_of(hook.stretches) if hook.stretches else None,
-        width=views.WIDTH,
+        views=drawing.views_of(hook.stretches) if hook.stretches else None,
+        width=drawing.WIDTH,
         seconds=form.seconds,
         end=f"{end.astimezone(place.zone):%Y-%m-%dT%H:%M}" if end else "",
     )

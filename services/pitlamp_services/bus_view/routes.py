@@ -6,10 +6,10 @@ from fastapi import APIRouter, Query, Request, Response
 
 from pitlamp.orders import MONITOR_PATH, LiveExchanges, Watch
 from pitlamp_services.access.policy import STAFF, Scope, allow, edges_only
-from pitlamp_services.bus import alarm_frames, diagnosis, monitor
-from pitlamp_services.bus.alarm_frames import AlarmFrames
-from pitlamp_services.bus.diagnosis import EdgeBuses
-from pitlamp_services.bus.monitor import Monitor
+from pitlamp_services.bus_view import alarm_frames, diagnosis, monitor
+from pitlamp_services.bus_view.alarm_frames import AlarmFrames
+from pitlamp_services.bus_view.diagnosis import EdgeBuses
+from pitlamp_services.bus_view.monitor import Monitor
 from pitlamp_services.fleet import registry
 from pitlamp_services.health import alarms
 from pitlamp_services.refusals import found

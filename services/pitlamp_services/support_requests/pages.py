@@ -5,8 +5,8 @@ from fastapi import APIRouter, Request, Response
 from pitlamp_services.access.policy import EVERY_ROLE, allow
 from pitlamp_services.portal.places import site_place
 from pitlamp_services.portal.rendering import page
-from pitlamp_services.support import tickets
-from pitlamp_services.support.routes import Wanted
+from pitlamp_services.support_requests import tickets
+from pitlamp_services.support_requests.routes import Wanted
 from pitlamp_services.web.dependencies import Id, SignedIn
 
 router = APIRouter(include_in_schema=False)

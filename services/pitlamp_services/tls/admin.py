@@ -1,20 +1,22 @@
-"""`pitlamp admin ca`, and the evidence key's commands."""
+"""`pitlamp admin ca` and `pitlamp admin certificate`."""
 
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
+from urllib.parse import urlsplit
 
 import typer
 from cryptography import x509
 
+from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
-from pitlamp.times import to_iso
+from pitlamp.process.private_files import make_private_folder, write_private_file
+from pitlamp_services.command_line import print_table
 from pitlamp_services.database import Connection, operator_database
-from pitlamp_services.rotation import authorities, evidence_keys
 from pitlamp_services.settings import DataDir, load_settings
-from pitlamp_services.terminal import print_table
+from pitlamp_services.tls import authorities
 
 ca = command_group()
 
@@ -71,25 +73,28 @@ def retire(context: typer.Context, data_dir: DataDir = None) -> None:
     print("Edges drop it within six hours. Remove it from other devices.")
 
 
-def rotate_evidence_key(data_dir: DataDir = None) -> None:
-    """Sign bundles with a new key from now on, and print its thumbprint."""
-    with operator_database(data_dir) as db:
-        thumbprint = evidence_keys.rotate(db)
-    print(thumbprint)
+def issue_for_proxy(
+    folder: Annotated[Path, typer.Argument(help="Gets server.pem and authority.pem.")],
+    data_dir: DataDir = None,
+) -> None:
+    """Issue a key and certificate for PITLAMP_PUBLIC_URL from the centre's own authority."""
+    # A proxy gets a certificate, and never the authority's key.
+    settings = load_settings(data_dir)
+    host = urlsplit(settings.public_url or "").hostname
+    if not host:
+        raise PitlampError("set PITLAMP_PUBLIC_URL: the certificate is for its host")
+    if folder.resolve() == settings.data_dir / "tls":
+        raise PitlampError(f"{folder} may hold an authority's key; choose another folder")
 
+    with operator_database(data_dir, create=True) as db:
+        authorities.ensure(db, settings)
+        bundle = authorities.signing(db).issue([host])
+        trusted = "".join(each.certificate for each in authorities.trusted(db))
 
-def list_evidence_keys(data_dir: DataDir = None) -> None:
-    """List every key that has signed this centre's bundles, and when."""
-    with operator_database(data_dir) as db:
-        rows = [
-            (
-                key.thumbprint,
-                to_iso(key.created_at),
-                to_iso(end) if (end := key.replaced_at) else "",
-            )
-            for key in evidence_keys.history(db)
-        ]
-    print_table(("key", "from", "until"), rows)
+    make_private_folder(folder)
+    write_private_file(folder / "server.pem", bundle)
+    write_private_file(folder / "authority.pem", trusted.encode())
+    print(f"{folder / 'server.pem'} is for {host}")
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from pitlamp_services.access import scoping
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection, one_row
 from pitlamp_services.settings import Settings
-from pitlamp_services.web.certificates import Authority, own_names
+from pitlamp_services.tls.certificates import Authority, own_names
 
 FILE = Path("tls/authority.pem")
 

@@ -11,7 +11,7 @@ from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection, RowId, one_row
 from pitlamp_services.historian.readings import Point
 from pitlamp_services.refusals import RefusalError, found
-from pitlamp_services.support.context import Context, readings_of, snapshot
+from pitlamp_services.support_requests.context import Context, readings_of, snapshot
 
 
 class Draft(NamedTuple):

@@ -6,15 +6,15 @@ A worker finds the recipients, since the author's own views do not hold the othe
 from collections.abc import Callable, Iterator
 from zoneinfo import ZoneInfo
 
+from pitlamp_services.access.audience import MAY_SEE_SITE
 from pitlamp_services.access.policy import Role
 from pitlamp_services.database import Connection
-from pitlamp_services.notify.audience import MAY_SEE_SITE
 from pitlamp_services.notify.letters import Letter
 from pitlamp_services.notify.mail import Content
 from pitlamp_services.portal import languages
 from pitlamp_services.settings import Settings
-from pitlamp_services.support import tickets
-from pitlamp_services.support.tickets import SupportRequest
+from pitlamp_services.support_requests import tickets
+from pitlamp_services.support_requests.tickets import SupportRequest
 
 
 def queue_new(db: Connection) -> None:

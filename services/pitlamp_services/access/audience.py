@@ -1,4 +1,4 @@
-"""Who may hear of an alarm."""
+"""Who may see a site, for work that is done outside any one user's views."""
 
 # scoped.sites answers this for one user at a time; a test holds the two to the same answers.
 MAY_SEE_SITE = """(users.revoked_at IS NULL AND (

@@ -1,1 +1,0 @@
-"""Changing keys and certificate authorities without locking anybody out."""
