@@ -30,9 +30,9 @@ from pitlamp_edge.sources.settings import SourceSettings
 from pitlamp_edge.sources.source import Outlets, Source
 from pitlamp_edge.sources.timeline import Timeline
 from pitlamp_edge.spool import bookmarks, records, salvage
+from pitlamp_edge.spool.cursor import keep_cursors
 from pitlamp_edge.spool.intake import Intake
 from pitlamp_edge.spool.known_assets import KnownAssets
-from pitlamp_edge.spool.outbox import keep_cursors
 from pitlamp_edge.spool.room import Room
 from pitlamp_edge.spool.writer import SpoolWriter
 from pitlamp_edge.timekeeper import Timekeeper

@@ -15,7 +15,7 @@ from pitlamp.process.document_files import read_document
 from pitlamp.profiles.assets import SiteConfig
 from pitlamp_edge.archive.settings import ArchiveSettings
 from pitlamp_edge.commands.allow_list import AllowedWrite, find_target
-from pitlamp_edge.files import ConfiguredPath
+from pitlamp_edge.configured_paths import ConfiguredPath
 from pitlamp_edge.mqtt.settings import CURSOR, MqttSettings
 from pitlamp_edge.opcua_server.settings import ServerSettings
 from pitlamp_edge.sources.kinds import AnySourceSettings

@@ -9,13 +9,14 @@ from pitlamp.model import Sample
 from pitlamp.sync import Acknowledgement
 from pitlamp_edge.config import EdgeConfig
 from pitlamp_edge.spool import database
+from pitlamp_edge.spool.courier import Courier
 from pitlamp_edge.spool.outbox import Outbox
 from pitlamp_edge.timekeeper import Timekeeper
 from pitlamp_edge.uplink.bandwidth import Throttle
 from pitlamp_edge.uplink.centre import Centre
 from pitlamp_edge.uplink.identity import EnrolmentFile
 from pitlamp_edge.uplink.pacing import Pacing
-from pitlamp_edge.uplink.sender import Courier, Sender
+from pitlamp_edge.uplink.sender import Sender
 from pitlamp_edge.uplink.settings import UplinkSettings
 from pitlamp_edge.uplink.status import StatusGauge
 from pitlamp_edge.uplink.thrift import ProfileOf

@@ -6,7 +6,8 @@ from contextlib import closing
 from random import Random
 
 from pitlamp_edge.spool import database, records, salvage
-from pitlamp_edge.spool.outbox import Outbox, keep_cursors
+from pitlamp_edge.spool.cursor import keep_cursors
+from pitlamp_edge.spool.outbox import Outbox
 from tests.support.batches import CLOCK, sample
 
 RECORDS_A_DAY = 66_667

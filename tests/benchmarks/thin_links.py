@@ -6,7 +6,8 @@ import time
 from pathlib import Path
 
 from pitlamp_edge.spool import database, records
-from pitlamp_edge.spool.outbox import Outbox, keep_cursors
+from pitlamp_edge.spool.cursor import keep_cursors
+from pitlamp_edge.spool.outbox import Outbox
 from tests.benchmarks.measuring import tool
 from tests.support.batches import CLOCK
 from tests.support.processes import pitlamp

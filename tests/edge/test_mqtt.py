@@ -23,7 +23,8 @@ from pitlamp_edge.mqtt.messages import escaped
 from pitlamp_edge.mqtt.publisher import Publisher
 from pitlamp_edge.mqtt.settings import CURSOR, MqttSettings
 from pitlamp_edge.spool import database, records
-from pitlamp_edge.spool.outbox import Outbox, keep_cursors
+from pitlamp_edge.spool.cursor import keep_cursors
+from pitlamp_edge.spool.outbox import Outbox
 from pitlamp_edge.uplink.settings import UplinkSettings
 from tests.support.frames import read
 from tests.support.mosquitto import PASSWORD, Mosquitto, samples_in, statuses_in

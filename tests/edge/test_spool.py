@@ -7,8 +7,9 @@ from pitlamp import batch
 from pitlamp.errors import PitlampError
 from pitlamp.model import Quality
 from pitlamp_edge.spool import database, records
+from pitlamp_edge.spool.cursor import keep_cursors
 from pitlamp_edge.spool.intake import Intake
-from pitlamp_edge.spool.outbox import Outbox, keep_cursors
+from pitlamp_edge.spool.outbox import Outbox
 from pitlamp_edge.spool.writer import SpoolWriter
 from tests.support.batches import CLOCK, NOON, sample
 from tests.support.waiting import eventually

@@ -10,7 +10,8 @@ from pitlamp.profiles.profile import shipped_profile
 from pitlamp.times import SECOND
 from pitlamp_edge.clock import read_clocks, wall_time
 from pitlamp_edge.spool import database, records
-from pitlamp_edge.spool.outbox import Outbox, keep_cursors
+from pitlamp_edge.spool.cursor import keep_cursors
+from pitlamp_edge.spool.outbox import Outbox
 from pitlamp_edge.uplink.bandwidth import Allowance, Throttle
 from pitlamp_edge.uplink.centre import Centre
 from pitlamp_edge.uplink.identity import EnrolmentFile, load_or_make_key

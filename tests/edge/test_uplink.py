@@ -8,8 +8,8 @@ from random import Random
 
 import pytest
 
+from pitlamp_edge.backoff import Backoff
 from pitlamp_edge.uplink import centre as centre_module
-from pitlamp_edge.uplink.backoff import Backoff
 from pitlamp_edge.uplink.centre import RefusedError, UplinkError
 from pitlamp_services.fleet import enrolment
 from tests.support.sending import Site

@@ -11,8 +11,9 @@ import pytest
 from pitlamp import batch
 from pitlamp.model import Quality
 from pitlamp_edge.spool import carving, database, records, reserve, salvage
+from pitlamp_edge.spool.cursor import keep_cursors
 from pitlamp_edge.spool.intake import Intake
-from pitlamp_edge.spool.outbox import Outbox, keep_cursors
+from pitlamp_edge.spool.outbox import Outbox
 from pitlamp_edge.spool.room import Room
 from pitlamp_edge.spool.settings import SpoolSettings
 from pitlamp_edge.spool.writer import SpoolWriter

@@ -20,8 +20,9 @@ from pitlamp_edge.commands import journal
 from pitlamp_edge.commands.outcomes import Outcome
 from pitlamp_edge.protocols.links import Framing, Link
 from pitlamp_edge.spool import carving, database, records, salvage
+from pitlamp_edge.spool.cursor import keep_cursors
 from pitlamp_edge.spool.known_assets import KnownAssets
-from pitlamp_edge.spool.outbox import Outbox, keep_cursors
+from pitlamp_edge.spool.outbox import Outbox
 from pitlamp_edge.spool.room import Room
 from pitlamp_edge.spool.settings import SpoolSettings
 from pitlamp_edge.uplink.identity import KEY_FILE, load_or_make_key

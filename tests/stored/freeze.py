@@ -8,7 +8,8 @@ from tempfile import TemporaryDirectory
 from pitlamp import batch
 from pitlamp.model import About, Quality
 from pitlamp_edge.spool import database, records
-from pitlamp_edge.spool.outbox import Outbox, keep_cursors
+from pitlamp_edge.spool.cursor import keep_cursors
+from pitlamp_edge.spool.outbox import Outbox
 from pitlamp_services.database import connect, database_url
 from pitlamp_services.fleet import registry
 from pitlamp_services.ingest import inbox

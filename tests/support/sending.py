@@ -1,7 +1,8 @@
 """An edge's real spool and sender, driven by hand."""
 
 from pitlamp_edge.spool import database, records
-from pitlamp_edge.spool.outbox import Outbox, keep_cursors
+from pitlamp_edge.spool.cursor import keep_cursors
+from pitlamp_edge.spool.outbox import Outbox
 from pitlamp_edge.uplink.centre import Centre
 from pitlamp_edge.uplink.identity import EnrolmentFile, load_or_make_key
 from pitlamp_edge.uplink.sender import Sender

@@ -8,8 +8,8 @@ from uuid import uuid4
 
 from pitlamp.commands import LONGEST_WAIT_SECONDS, MOST_REPORTS, Call, Offer, Poll, Report
 from pitlamp.errors import PitlampError
+from pitlamp_edge.backoff import Backoff
 from pitlamp_edge.commands.runner import Runner
-from pitlamp_edge.uplink.backoff import Backoff
 from pitlamp_edge.uplink.centre import Centre
 
 log = logging.getLogger(__name__)

@@ -12,6 +12,7 @@ from pitlamp.errors import PitlampError
 from pitlamp.times import Microseconds
 from pitlamp_edge import damaged_files
 from pitlamp_edge.commands.outcomes import Outcome
+from pitlamp_edge.sqlite_files import open_versioned
 
 FILE_NAME = "commands.sqlite"
 VERSION = 1
@@ -23,6 +24,7 @@ _OUTPUT_AT_ONCE = 2**18
 _INTERRUPTED = "the edge stopped while this was under way"
 
 _SCHEMA = f"""
+PRAGMA journal_mode = WAL;
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS entries (
     number INTEGER PRIMARY KEY,
@@ -211,20 +213,8 @@ def _readable_rows(old: sqlite3.Connection) -> list[tuple[object, ...]]:
 def _connect(data_dir: Path) -> sqlite3.Connection:
     path = data_dir / FILE_NAME
     try:
-        database = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
-        (version,) = database.execute("PRAGMA user_version").fetchone()
-        if version == 0:
-            database.execute("PRAGMA journal_mode = WAL")
-            database.executescript(_SCHEMA)
-        database.execute("PRAGMA synchronous = NORMAL")
+        database = open_versioned(path, VERSION, _SCHEMA, "PRAGMA synchronous = NORMAL")
     except sqlite3.Error as error:
         raise PitlampError(f"cannot open the journal of commands {path}: {error}") from None
-
-    if version > VERSION:
-        database.close()
-        raise PitlampError(
-            f"{path} has format version {version}, and this release reads up to {VERSION}: "
-            "install the newer Pitlamp again"
-        )
     database.row_factory = sqlite3.Row
     return database

@@ -7,8 +7,8 @@ from random import Random
 
 from pitlamp.commands import MOST_REPORTS, Call
 from pitlamp.errors import PitlampError
+from pitlamp_edge.backoff import Backoff
 from pitlamp_edge.commands.journal import Journal
-from pitlamp_edge.uplink.backoff import Backoff
 from pitlamp_edge.uplink.centre import Centre
 
 log = logging.getLogger(__name__)

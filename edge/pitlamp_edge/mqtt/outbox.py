@@ -1,13 +1,13 @@
-"""The broker's view of the spool. It seals no batches, as each sample is a message of its own."""
+"""The broker's view of the spool. It seals no batches: a repeat is told by its samples' times."""
 
 import sqlite3
-from typing import NamedTuple
 
-from pitlamp.model import Sample
 from pitlamp_edge.mqtt.messages import Units, units_stated_in
 from pitlamp_edge.mqtt.settings import CURSOR
+from pitlamp_edge.spool.cursor import Cursor, Unsent
 from pitlamp_edge.spool.database import transaction
-from pitlamp_edge.spool.outbox import Outbox
+
+_ENOUGH_SAMPLES = 1000
 
 # Only a point's first sample states its unit, and that record is soon deleted.
 _SCHEMA = """
@@ -17,12 +17,7 @@ CREATE TABLE IF NOT EXISTS mqtt_units (
 """
 
 
-class Unpublished(NamedTuple):
-    last_record: int
-    samples: list[Sample]
-
-
-class MqttOutbox(Outbox):
+class MqttOutbox(Cursor):
     def __init__(self, database: sqlite3.Connection) -> None:
         super().__init__(database, CURSOR)
         database.execute(_SCHEMA)
@@ -36,13 +31,10 @@ class MqttOutbox(Outbox):
         query = "SELECT epoch FROM cursors WHERE uplink = ?"
         return str(self._database.execute(query, (CURSOR,)).fetchone()[0])
 
-    def unpublished(self) -> Unpublished | None:
-        if (unsent := self._unsent()) is None:
-            return None
-        last_record, _, samples, _ = unsent
-        return Unpublished(last_record, samples)
+    def unpublished(self) -> Unsent | None:
+        return self._unsent(_ENOUGH_SAMPLES)
 
-    def published(self, records: Unpublished) -> None:
+    def published(self, records: Unsent) -> None:
         stated = units_stated_in(records.samples)
         with transaction(self._database):
             self._database.executemany(

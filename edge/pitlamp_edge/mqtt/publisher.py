@@ -8,9 +8,10 @@ from collections import deque
 from pitlamp.model import Sample
 from pitlamp_edge.mqtt.connection import Connection
 from pitlamp_edge.mqtt.messages import Message, messages_of
-from pitlamp_edge.mqtt.outbox import MqttOutbox, Unpublished
+from pitlamp_edge.mqtt.outbox import MqttOutbox
 from pitlamp_edge.mqtt.settings import MqttSettings
-from pitlamp_edge.uplink.sender import Courier
+from pitlamp_edge.spool.courier import Courier
+from pitlamp_edge.spool.cursor import Unsent
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +24,7 @@ class Publisher(Courier):
         # The same after a restart, so that a dead connection's will cannot follow `online`.
         self._client_id = settings.client_id or f"pitlamp{self._outbox.epoch()[:16]}"
         self._connection: Connection | None = None
-        self._records: Unpublished | None = None
+        self._records: Unsent | None = None
         self._unaccepted: deque[Message] = deque()
         self._newest: dict[str, int] = {}
 
@@ -64,7 +65,7 @@ class Publisher(Courier):
         self._records = None
         return True
 
-    def _take_records(self) -> Unpublished | None:
+    def _take_records(self) -> Unsent | None:
         if records := self._outbox.unpublished():
             prefix, retain = self._settings.prefix, self._settings.retain
             messages = messages_of(records.samples, self._outbox.units, prefix, retain=retain)

@@ -7,7 +7,7 @@ from pydantic import AnyUrl, Field, SecretStr, UrlConstraints, field_validator, 
 from pitlamp.addresses import is_loopback
 from pitlamp.documents import Integer, Section
 from pitlamp.model import Name
-from pitlamp_edge.files import ConfiguredPath
+from pitlamp_edge.configured_paths import ConfiguredPath
 from pitlamp_edge.mqtt.messages import UNFIT_FOR_A_TOPIC
 
 CURSOR = "(mqtt)"

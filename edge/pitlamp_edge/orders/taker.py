@@ -9,12 +9,12 @@ from random import Random
 from pitlamp.errors import PitlampError
 from pitlamp.orders import Outcome
 from pitlamp_edge.archive.recorder import ArchiveRecorder
+from pitlamp_edge.backoff import Backoff
 from pitlamp_edge.config import EdgeConfig, buses_among
 from pitlamp_edge.orders.configuration import SiteConfiguration
 from pitlamp_edge.orders.jobs import Jobs
 from pitlamp_edge.sources.settings import SourceSettings
 from pitlamp_edge.spool.outbox import Outbox
-from pitlamp_edge.uplink.backoff import Backoff
 from pitlamp_edge.uplink.centre import Centre, UnreadableJob, UplinkError
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import Field, ValidationInfo, field_validator
 
 from pitlamp.documents import Section
-from pitlamp_edge.files import beside_the_file
+from pitlamp_edge.configured_paths import beside_the_file
 
 # The usual ones first, which is the order in which they are tried.
 BAUD_RATES = (9600, 19200, 38400, 115200, 57600, 4800, 2400, 1200, 230400, 460800, 921600, 600, 300)

@@ -7,11 +7,15 @@ from pathlib import Path
 
 from pitlamp.errors import PitlampError
 from pitlamp_edge.damaged_files import is_corruption
+from pitlamp_edge.sqlite_files import open_versioned
 
 FILE_NAME = "spool.sqlite"
 VERSION = 1
 
 _SCHEMA = f"""
+PRAGMA page_size = 4096;
+PRAGMA auto_vacuum = FULL;  -- gives space back after a backlog
+PRAGMA journal_mode = WAL;
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS records (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -88,6 +92,11 @@ INSERT INTO progress SELECT 0, 0, 0 WHERE NOT EXISTS (SELECT 1 FROM progress);
 PRAGMA user_version = {VERSION};
 COMMIT;
 """
+_SETTINGS = f"""
+PRAGMA synchronous = FULL;  -- anything less lets a power cut undo a batch that has been sent
+PRAGMA wal_autocheckpoint = 250;
+PRAGMA journal_size_limit = {2 * 2**20};
+"""
 
 
 class DamagedSpoolError(PitlampError):
@@ -103,28 +112,10 @@ def connect(data_dir: Path) -> sqlite3.Connection:
     """A connection for one thread at a time."""
     path = data_dir / FILE_NAME
     try:
-        database = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
-        (version,) = database.execute("PRAGMA user_version").fetchone()
-        if version == 0:
-            database.execute("PRAGMA page_size = 4096")
-            database.execute("PRAGMA auto_vacuum = FULL")  # gives space back after a backlog
-            database.execute("PRAGMA journal_mode = WAL")
-            database.executescript(_SCHEMA)
-        # Anything less lets a power cut undo a batch that has been sent.
-        database.execute("PRAGMA synchronous = FULL")
-        database.execute("PRAGMA wal_autocheckpoint = 250")
-        database.execute(f"PRAGMA journal_size_limit = {2 * 2**20}")
+        return open_versioned(path, VERSION, _SCHEMA, _SETTINGS)
     except sqlite3.Error as error:
         raise_if_damaged(error)
         raise PitlampError(f"cannot open the spool {path}: {error}") from None
-
-    if version > VERSION:
-        database.close()
-        raise PitlampError(
-            f"{path} has format version {version}, and this release reads up to {VERSION}: "
-            "install the newer Pitlamp again"
-        )
-    return database
 
 
 @contextmanager

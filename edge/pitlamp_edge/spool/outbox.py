@@ -5,7 +5,7 @@ A batch is on disk before it is first sent, so every try carries the same identi
 
 import logging
 import sqlite3
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
 from itertools import filterfalse
 from typing import NamedTuple
@@ -16,13 +16,13 @@ import zstandard
 from pitlamp import batch, sync
 from pitlamp.batch import ArchiveHead, Batch, ClockReading, Series
 from pitlamp.model import Sample
-from pitlamp_edge.spool import delivered, gaps, losses, overtaking, records
+from pitlamp_edge.spool import delivered, losses, overtaking, records
+from pitlamp_edge.spool.cursor import Cursor
 from pitlamp_edge.spool.database import transaction
 
 log = logging.getLogger(__name__)
 
 TARGET_SAMPLES = 10_000
-_MOST_RECORDS = 5_000
 
 
 class Sealed(NamedTuple):
@@ -35,20 +35,6 @@ class Backlog(NamedTuple):
     refusals: list[tuple[int, str]]
     """Each refused batch's number of samples, and the centre's reason."""
     damaged_samples: int
-
-
-def keep_cursors(database: sqlite3.Connection, uplinks: Sequence[str]) -> None:
-    """A new uplink starts at the oldest record. One that has gone holds no record back."""
-    with transaction(database):
-        known = {name for (name,) in database.execute("SELECT uplink FROM cursors")}
-        for name in known - set(uplinks):
-            database.execute("DELETE FROM cursors WHERE uplink = ?", (name,))
-        for name in set(uplinks) - known:
-            database.execute(
-                "INSERT INTO cursors (uplink, epoch, waiting)"
-                " SELECT ?, ?, coalesce(sum(sample_count), 0) FROM records",
-                (name, uuid4().hex),
-            )
 
 
 def _is_whole(payload: bytes) -> bool:
@@ -69,19 +55,18 @@ def _each_once(samples: list[Sample]) -> Iterable[Sample]:
     return {sample[:3]: sample for sample in samples}.values()
 
 
-class Outbox:
+class Outbox(Cursor):
     def __init__(
         self, database: sqlite3.Connection, uplink: str, batch_samples: int = TARGET_SAMPLES
     ) -> None:
-        self._database = database
+        super().__init__(database, uplink)
         self._batch_samples = batch_samples
-        self._uplink = uplink
 
     def next_batch(self) -> Sealed | None:
         waiting = self._database.execute(
             "SELECT id, CAST(payload AS BLOB) FROM batches"
             " WHERE uplink = ? AND refusal IS NULL ORDER BY id",
-            (self._uplink,),
+            (self._reader,),
         ).fetchone()
         if waiting and not _is_whole(waiting[1]):
             self._discard_damaged(waiting[0])
@@ -97,12 +82,12 @@ class Outbox:
 
     def last_mark(self) -> str:
         query = "SELECT last_mark FROM cursors WHERE uplink = ?"
-        return str(self._database.execute(query, (self._uplink,)).fetchone()[0])
+        return str(self._database.execute(query, (self._reader,)).fetchone()[0])
 
     def go_back_to(self, centre: sync.Position) -> int:
         """Queue the batches that the centre has forgotten, and say how many there are."""
         with transaction(self._database):
-            batches = delivered.send_again(self._database, self._uplink, centre.mark, centre.reach)
+            batches = delivered.send_again(self._database, self._reader, centre.mark, centre.reach)
             if batches:
                 self._follow(centre.mark)
         return batches
@@ -114,12 +99,12 @@ class Outbox:
         with transaction(self._database):
             self._database.execute(
                 "DELETE FROM batches WHERE uplink = ? AND refusal IS NULL AND last_record > ?",
-                (self._uplink, self._last_record()),
+                (self._reader, self._last_record()),
             )
             self._database.execute(
                 "UPDATE cursors SET epoch = ?, last_sequence = 0, overtaken_until = ?"
                 " WHERE uplink = ?",
-                (uuid4().hex, centre.reach + bool(carried), self._uplink),
+                (uuid4().hex, centre.reach + bool(carried), self._reader),
             )
             self._follow(centre.mark)
             if carried:
@@ -127,7 +112,7 @@ class Outbox:
 
     def _follow(self, mark: str) -> None:
         query = "UPDATE cursors SET last_mark = ? WHERE uplink = ?"
-        self._database.execute(query, (mark, self._uplink))
+        self._database.execute(query, (mark, self._reader))
 
     def refused(self, sealed: Sealed, reason: str) -> None:
         """Keep a batch that the centre will not take, out of the way of those behind it."""
@@ -140,7 +125,7 @@ class Outbox:
     def resend_refused(self) -> int:
         return self._database.execute(
             "UPDATE batches SET refusal = NULL WHERE uplink = ? AND refusal IS NOT NULL",
-            (self._uplink,),
+            (self._reader,),
         ).rowcount
 
     def renumber(self, sealed: Sealed) -> None:
@@ -148,7 +133,7 @@ class Outbox:
         with transaction(self._database):
             self._database.execute(
                 "UPDATE cursors SET epoch = ?, last_sequence = 0 WHERE uplink = ?",
-                (uuid4().hex, self._uplink),
+                (uuid4().hex, self._reader),
             )
             epoch, sequence = self._next_identity()
             content = batch.decode(sealed.payload)
@@ -161,12 +146,6 @@ class Outbox:
 
     def started(self) -> int:
         return int(self._database.execute("SELECT started FROM progress").fetchone()[0])
-
-    def newest_record(self) -> int:
-        return int(self._database.execute("SELECT max(id) FROM records").fetchone()[0] or 0)
-
-    def is_past(self, record: int) -> bool:
-        return self._last_record() >= record
 
     def samples_behind(self, sealed: Sealed) -> int:
         (its_own,) = self._database.execute(
@@ -182,18 +161,9 @@ class Outbox:
     def backlog(self) -> Backlog:
         refusals = self._database.execute(
             "SELECT sample_count, refusal FROM batches WHERE uplink = ? AND refusal IS NOT NULL",
-            (self._uplink,),
+            (self._reader,),
         ).fetchall()
         return Backlog(self._waiting(), refusals, self.lost().damaged)
-
-    def _waiting(self) -> int:
-        query = """
-            SELECT coalesce(
-                (SELECT waiting FROM cursors WHERE uplink = ?),
-                (SELECT total(sample_count) FROM records)
-            )
-        """
-        return int(self._database.execute(query, (self._uplink,)).fetchone()[0])
 
     def _discard_damaged(self, batch_id: int) -> None:
         """It is sealed again from its records. Only one that was once refused has none."""
@@ -205,13 +175,13 @@ class Outbox:
             self._database.execute("DELETE FROM batches WHERE id = ?", (batch_id,))
 
     def _seal(self) -> Sealed | None:
-        unsent = self._unsent()
+        unsent = self._unsent(self._batch_samples)
         if unsent is None:
             return None
         last_record, clock, samples, heads = unsent
         samples = list(_each_once(samples))
         query = "SELECT overtaken_until FROM cursors WHERE uplink = ?"
-        (until,) = self._database.execute(query, (self._uplink,)).fetchone()
+        (until,) = self._database.execute(query, (self._reader,)).fetchone()
         is_overtaken = partial(overtaking.is_overtaken, until=until, started=self.started())
         withheld = list(filter(is_overtaken, samples))
         series = batch.to_series(filterfalse(is_overtaken, samples))
@@ -242,62 +212,20 @@ class Outbox:
         inserted = self._database.execute(
             "INSERT INTO batches (uplink, last_record, sample_count, payload, refusal, reach)"
             " VALUES (?, ?, ?, ?, ?, ?)",
-            (self._uplink, last_record, content.sample_count, payload, refusal, content.reach),
+            (self._reader, last_record, content.sample_count, payload, refusal, content.reach),
         )
         assert inserted.lastrowid is not None
         return Sealed(inserted.lastrowid, payload)
 
-    def _unsent(self) -> tuple[int, ClockReading, list[Sample], list[ArchiveHead]] | None:
-        """The oldest unsent records of one boot: the last one's id and clock, and their data."""
-        samples: list[Sample] = []
-        heads: list[ArchiveHead] = []
-        last: tuple[int, ClockReading] | None = None
-        rows = self._database.execute(
-            f"SELECT id, {records.CONTENT} FROM records WHERE id > ? ORDER BY id LIMIT ?",
-            (self._last_record(), _MOST_RECORDS),
-        )
-        for record_id, *content in rows:
-            if (record := records.read(*content)) is None:
-                rows.close()
-                log.error("record %d of the spool is damaged, and becomes a gap", record_id)
-                with transaction(self._database):
-                    gaps.cover_damaged(self._database, record_id)
-                return (*last, samples, heads) if last else self._unsent()
-            clock, unpacked, its_heads = record
-            if last and not clock.runs_on_from(last[1]):
-                break
-            samples += unpacked
-            heads += its_heads
-            last = record_id, clock
-            if len(samples) >= self._batch_samples:
-                break
-        rows.close()
-        return (*last, samples, heads) if last else None
-
-    def _last_record(self) -> int:
-        (last,) = self._database.execute(
-            "SELECT total(last_record) FROM cursors WHERE uplink = ?", (self._uplink,)
-        ).fetchone()
-        return int(last)
-
     def _next_identity(self) -> tuple[UUID, int]:
         self._database.execute(
-            "UPDATE cursors SET last_sequence = last_sequence + 1 WHERE uplink = ?", (self._uplink,)
+            "UPDATE cursors SET last_sequence = last_sequence + 1 WHERE uplink = ?", (self._reader,)
         )
         epoch, sequence = self._database.execute(
-            "SELECT epoch, last_sequence FROM cursors WHERE uplink = ?", (self._uplink,)
+            "SELECT epoch, last_sequence FROM cursors WHERE uplink = ?", (self._reader,)
         ).fetchone()
         return UUID(epoch), sequence
 
     def _move_past(self, sealed: Sealed) -> None:
         query = "SELECT last_record FROM batches WHERE id = ?"
         self._move_to(self._database.execute(query, (sealed.id,)).fetchone()[0])
-
-    def _move_to(self, record: int) -> None:
-        self._database.execute(
-            "UPDATE cursors SET last_record = max(last_record, ?) WHERE uplink = ?",
-            (record, self._uplink),
-        )
-        self._database.execute(
-            "DELETE FROM records WHERE id <= (SELECT min(last_record) FROM cursors)"
-        )

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, AnyHttpUrl, Field, Secret, SecretStr, model
 from pitlamp.addresses import is_loopback
 from pitlamp.documents import Section, refuse_repeats
 from pitlamp.vpn import InterfaceName
-from pitlamp_edge.files import ConfiguredPath
+from pitlamp_edge.configured_paths import ConfiguredPath
 
 
 class UplinkSettings(Section):

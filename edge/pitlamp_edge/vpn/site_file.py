@@ -8,7 +8,7 @@ from pathlib import Path
 from pydantic import ConfigDict, Field
 
 from pitlamp.documents import Section, Version1
-from pitlamp_edge.files import ConfiguredPath
+from pitlamp_edge.configured_paths import ConfiguredPath
 from pitlamp_edge.uplink.settings import Uplinks, UplinkSettings
 
 

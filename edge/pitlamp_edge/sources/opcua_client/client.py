@@ -12,6 +12,7 @@ from random import Random
 from typing import Any, TypeVar
 
 from pitlamp.profiles.point import Point, Value
+from pitlamp_edge.backoff import Backoff
 from pitlamp_edge.clock import wall_time
 from pitlamp_edge.sources.opcua_client.connection import Connection, SignInError, explain
 from pitlamp_edge.sources.opcua_client.link import TICK_SECONDS, Link
@@ -21,7 +22,6 @@ from pitlamp_edge.sources.opcua_client.settings import OpcUaSettings
 from pitlamp_edge.sources.opcua_client.writing import Write
 from pitlamp_edge.sources.presence import State
 from pitlamp_edge.sources.source import ExpiredError, NotDoneError, Outlets, Source
-from pitlamp_edge.uplink.backoff import Backoff
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from pitlamp.model import Name
 from pitlamp.profiles.assets import Equipment
 from pitlamp.profiles.point import Point
 from pitlamp.profiles.raw_types import RawType
-from pitlamp_edge.files import ConfiguredPath
+from pitlamp_edge.configured_paths import ConfiguredPath
 from pitlamp_edge.sources.opcua_client.nodes import NodeAddress
 from pitlamp_edge.sources.settings import SourceSettings
 
