@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import re
+import zipfile
 from contextlib import suppress
 from itertools import chain
 
@@ -239,6 +240,18 @@ def test_each_skipped_row_has_its_reason():
         assert cause in reason
 
 
+def open_document_of(rows, columns):
+    """A few hundred bytes, however many cells they stand for."""
+    cell = f'table:number-columns-repeated="{columns}" office:value-type="string"'
+    row = f"<table:table-cell {cell}><text:p>{'x' * 1000}</text:p></table:table-cell>"
+    table = f'<table:table-row table:number-rows-repeated="{rows}">{row}</table:table-row>'
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as package:
+        package.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        package.writestr("META-INF/manifest.xml", "<manifest/>")
+        package.writestr("content.xml", f'<table:table table:name="a">{table}</table:table>')
+    return file.getvalue()
+
+
 def test_limits():
     far_corner, file = openpyxl.Workbook(), io.BytesIO()
     far_corner.active["XFD1000000"] = 1
@@ -246,12 +259,33 @@ def test_limits():
     for content, message in [
         (b"1" * 11_000_000, "larger than 10,485,760 bytes"),
         (b"40001,x\n" * 200_000, "50,000 rows"),
-        (file.getvalue(), "too far"),
+        (b"40001  x\n\n" * 50_001, "50,000 rows"),
+        (file.getvalue(), "Cell limit|clear the cells"),
+        (open_document_of(5000, 1000), "512 MiB of memory"),
+        (open_document_of(40, 1000), "32 MiB as text"),
         (SAVED["xlsx, two sheets"][:900], "cannot be read"),
         (b"", "empty"),
     ]:
         with pytest.raises(PitlampError, match=message):
             imported(content)
+
+
+def test_an_endless_cell_is_no_heading_table_or_type():
+    endless = "a" + "(" * 130_000 + "a"
+    rows = [["Address", "Name", "Table", "Type", endless], [40001, "a", endless, "int16"]]
+    found = imported(text_of([*rows, [40002, "b", "", endless]]))
+    assert ([point.name for point in found.profile.points], len(found.skipped)) == (["a"], 1)
+
+
+def test_a_name_is_found_even_if_the_usual_choices_are_taken():
+    rows = [[40001, "a"], [40002, "a (2)"], [40005, "a (holding 2, 4)"], [40003, "a"]]
+    assert points_in(text_of([["Address", "Name"], *rows]))[-1][0] == "a (holding 2, 5)"
+
+
+@pytest.mark.parametrize("encoding", ["klingon", "hex", "utf-8\0"])
+def test_an_unknown_encoding_is_named(encoding):
+    with pytest.raises(PitlampError, match="there is no encoding named"):
+        imported(SAVED["plain"], encoding=encoding)
 
 
 CELLS = [

@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 from pitlamp.errors import PitlampError
 from pitlamp.life.numbers import DecimalMark, decimal_mark, is_number, number
-from pitlamp.maps.sheets import SEPARATORS, Sheet, read_sheets
+from pitlamp.sheets.reading import Sheet, read_sheets
+from pitlamp.sheets.separated import SEPARATORS, Rows
 
 MAX_ROWS = 500_000
 
 _MISSING = re.compile(r"|-+|[\u2013\u2014?]|#?n/?a|nan|null|none", re.IGNORECASE)
 _AGE_HEADING = re.compile(r"(age|cycles?|date|days?|hours?|time|timestamp)\b", re.IGNORECASE)
-
-_Rows = list[tuple[int, list[str]]]
 
 
 class WearTable(NamedTuple):
@@ -62,7 +61,7 @@ def _likely_separators(content: bytes) -> str:
     return next((each for each in ";\t|" if 2 * content.count(each.encode()) > lines), SEPARATORS)
 
 
-def _rows_of_only_table(sheets: list[Sheet]) -> _Rows:
+def _rows_of_only_table(sheets: list[Sheet]) -> Rows:
     filled = [sheet for sheet in sheets if sheet.rows]
     tables = [sheet for sheet in filled if any(_is_reading(row) for _, row in sheet.rows)] or filled
     if len(tables) > 1:
@@ -82,7 +81,7 @@ def _is_reading(row: list[str]) -> bool:
     return is_number(age) or bool(_moment(age)) or (age[0].isdigit() and is_number(others[0]))
 
 
-def _heading_and_body(rows: _Rows, notes: list[str]) -> tuple[list[str], _Rows]:
+def _heading_and_body(rows: Rows, notes: list[str]) -> tuple[list[str], Rows]:
     first = next((at for at, (_, row) in enumerate(rows) if _is_reading(row)), None)
     if first is None:
         example = f"; line {rows[-1][0]} has {' | '.join(rows[-1][1])[:60]!r}" if rows else ""
@@ -108,7 +107,7 @@ def _check_order(line: int, heading: list[str], notes: list[str]) -> None:
     notes.append(f"line {line}: {first!r} was read as the age, and {second!r} as the value")
 
 
-def _entries(rows: _Rows, heading: list[str]) -> list[_Entry]:
+def _entries(rows: Rows, heading: list[str]) -> list[_Entry]:
     age_at, value_at, *_ = (at for at, cell in enumerate(rows[0][1]) if cell)
     entries = []
     for line, row in rows:

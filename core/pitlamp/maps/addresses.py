@@ -14,6 +14,7 @@ _RANGE_END = re.compile(
     r"\s*(?:-|\N{EN DASH}|~|\.\.\.?|\N{HORIZONTAL ELLIPSIS}|/|&|, |\bto\b|\().*"
 )
 _WITH_A_BIT = re.compile(r"([0-9]{3,6})[.:/](0?[0-9]|1[0-5])")
+_MARKED_HEX = re.compile(r"(?:0[xX]|\$|&[hH]|16#) ?([0-9A-Fa-f]{1,5})|([0-9A-Fa-f]{1,5}) ?[hH]")
 _GROUPED = re.compile(r"\d{1,3}[,. ']\d{3}")
 
 
@@ -41,15 +42,14 @@ def parse(cell: str, *, is_hex: bool = False) -> Written | None:
     text = _RANGE_END.sub("", re.sub(r"^([134])-(?=0\d{3,4}$)", r"\1x", cell)).strip()
     if match := re.fullmatch(r"([134])[xX:] ?([0-9]{1,5})", text):
         return Written(cell, int(match[2]), prefix=MODICON_TABLES[match[1]])
-    if match := re.fullmatch(
-        r"(?:0[xX]|\$|&[hH]|16#) ?([0-9A-Fa-f]{1,5})|([0-9A-Fa-f]{1,5}) ?[hH]", text
-    ):
+    if match := _MARKED_HEX.fullmatch(text):
         return Written(cell, int(match[1] or match[2], 16), is_hex=True)
     if is_hex and re.fullmatch("[0-9A-Fa-f]{1,4}", text):
         return Written(cell, int(text, 16), is_hex=True)
-    digits = (
-        re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else re.sub(r"[.,]0{1,2}$", "", text)
-    )
+    if _GROUPED.fullmatch(text):
+        digits = re.sub(r"\D", "", text)
+    else:
+        digits = re.sub(r"[.,]0{1,2}$", "", text)
     return Written(cell, int(digits), digits=digits) if re.fullmatch("[0-9]{1,6}", digits) else None
 
 
@@ -110,9 +110,8 @@ def _are_modicon(written: Sequence[tuple[Written, Table | None]]) -> bool:
         return table in (None, each.modicon_table) and int(each.digits[1:]) > 0
 
     has_registers = any(each.modicon_table in (Table.HOLDING, Table.INPUT) for each, _ in written)
-    is_confirmed = all(table for _, table in written) and any(
-        each.modicon_table for each, _ in written
-    )
+    has_any = any(each.modicon_table for each, _ in written)
+    is_confirmed = has_any and all(table for _, table in written)
     strays = sum(not fits(*row) for row in written if row[0].number < 100)  # such as footnotes
     return (
         (has_registers or is_confirmed)
@@ -124,12 +123,10 @@ def _are_modicon(written: Sequence[tuple[Written, Table | None]]) -> bool:
 def on_the_wire(written: Written, base: AddressBase) -> tuple[int, Table | None]:
     """With the table that the address itself names. It may be beyond 65535."""
     is_modicon = written.modicon_table and (base is AddressBase.MODICON or written.number > 0x10000)
-    if written.prefix or is_modicon:
-        number = written.number if written.prefix else int(written.digits[1:])
-        is_from_zero = base is AddressBase.ZERO
-        table = written.modicon_table
-    else:
-        number, is_from_zero, table = written.number, base is AddressBase.ZERO, None
+    number, table = written.number, written.prefix
+    if is_modicon and not written.prefix:
+        number, table = int(written.digits[1:]), written.modicon_table
+    is_from_zero = base is AddressBase.ZERO
 
     if number == 0 and not is_from_zero:
         raise PitlampError(

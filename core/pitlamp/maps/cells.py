@@ -8,24 +8,14 @@ from pitlamp.maps.options import ScaleSense
 from pitlamp.profiles.raw_types import ByteOrder, RawType
 from pitlamp.tables import Table
 
-_NOTHING = {
-    "",
-    "-",
-    "--",
-    "---",
-    "\N{EN DASH}",
-    "\N{EM DASH}",
-    "/",
-    "n/a",
-    "na",
-    "n.a.",
-    "none",
-    "null",
-}
+LONGEST_TERM = 200
+"""No heading, table or type is longer, and matching one takes time by the square of its length."""
+
+_NOTHING = re.compile(r"-{0,3}|[\N{EN DASH}\N{EM DASH}/]|n/?a|n\.a\.|none|null", re.IGNORECASE)
 
 _TABLE_WORDS = [
-    (Table.DISCRETE, r"discrete.*|(digital|binary) inputs?|input (status|bits?)|di|1x+"),
     (Table.COIL, r"coils?( status)?|(digital|discrete|binary) outputs?|co|do|0x+"),
+    (Table.DISCRETE, r"discrete.*|(digital|binary) inputs?|input (status|bits?)|di|1x+"),
     (Table.HOLDING, r"hold(ing)?( ?reg\w*)?|hr|4x+|halteregister"),
     (Table.INPUT, r"input( ?reg\w*)?|ir|3x+|eingangsregister"),
 ]
@@ -94,13 +84,13 @@ class Scale(NamedTuple):
 
 
 def is_nothing(cell: str) -> bool:
-    return cell.casefold() in _NOTHING
+    return _NOTHING.fullmatch(cell) is not None
 
 
 def table_in_words(cell: str) -> Table | None:
+    if len(cell) > LONGEST_TERM:
+        return None
     words = " ".join(re.findall(r"\w+", re.sub(r"\(.*?\)", "", cell.casefold().replace("_", " "))))
-    if re.fullmatch(r"(digital|discrete|binary) outputs?", words):
-        return Table.COIL
     return next((table for table, pattern in _TABLE_WORDS if re.fullmatch(pattern, words)), None)
 
 
@@ -128,12 +118,13 @@ def tables_of_functions(cell: str) -> set[Table | None]:
 
 
 def parse_order(cell: str) -> ByteOrder | None:
-    return next(
-        (order for order, words in _ORDERS.items() if re.search(words, cell.casefold())), None
-    )
+    text = cell.casefold()
+    return next((order for order, words in _ORDERS.items() if re.search(words, text)), None)
 
 
 def parse_type(cell: str) -> Type | None:
+    if len(cell) > LONGEST_TERM:
+        return None
     text, order = cell.casefold().replace("_", " "), parse_order(cell.replace("_", " "))
     text = re.sub(_ORDERS[order], "", text) if order else text
     if match := _STRING.fullmatch(text.strip()):
@@ -143,11 +134,8 @@ def parse_type(cell: str) -> Type | None:
     text = re.sub(r"^(.+?)\W*\b((?:un)?signed)\W*$", r"\2 \1", text)
     word = re.sub(r"\W", "", re.sub(r"ieee\W*754", "" if "float" in text else "float", text))
     if word in _TYPES:
-        return Type(
-            _TYPES[word],
-            not re.fullmatch(r"((un)?signed|u|s)?(int|integer)?|float|bcd", word),
-            order=order,
-        )
+        is_sized = not re.fullmatch(r"((un)?signed|u|s)?(int|integer)?|float|bcd", word)
+        return Type(_TYPES[word], is_sized, order=order)
     if size := re.search(r"8|16|32|64", word):
         rest = word[: size.start()] + word[size.end() :]
         for family, pattern in _SIZED_FAMILIES:
@@ -181,9 +169,12 @@ def parse_scale(cell: str) -> Scale | None:
 
 def scale_and_unit(cell: str) -> tuple[Decimal | None, str]:
     """Some maps write the two as one: 0.1 V."""
-    before = re.fullmatch(r"([x*]? ?0[.,]\d+|10{1,3}|1/10{1,3}) ?([^\d\s/.,].*)", cell)
-    after = re.fullmatch(r"(\D+?) ?(/ ?10{1,3}|[x*] ?0[.,]\d+)", cell)
-    number, unit = before.groups() if before else after.groups()[::-1] if after else ("", cell)
+    if match := re.fullmatch(r"([x*]? ?0[.,]\d+|10{1,3}|1/10{1,3}) ?([^\d\s/.,].*)", cell):
+        number, unit = match.groups()
+    elif match := re.fullmatch(r"(\D+?) ?(/ ?10{1,3}|[x*] ?0[.,]\d+)", cell):
+        unit, number = match.groups()
+    else:
+        return None, cell
     scale = parse_scale(number)
     return (scale.number, unit) if scale else (None, cell)
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from enum import StrEnum
+from operator import itemgetter
 from typing import NamedTuple
 
 from pitlamp.errors import PitlampError
@@ -118,41 +119,26 @@ def is_header(row: Sequence[str], named: Mapping[str, str]) -> bool:
     if any(addresses.parse(cell) for cell in row if cell[:1].isdigit()):
         return False
     roles = {match[1] for match in map(_match, row) if match}
-    has_address = bool(roles & {Role.ADDRESS, Role.OFFSET}) or named.get(
-        "address", "\0"
-    ).casefold() in map(str.casefold, row)
-    return (has_address and sum(map(bool, row)) > 1 and (len(roles) > 1 or bool(named))) or (
-        bool(named) and len(roles) > 1
-    )
+    if named and len(roles) > 1:
+        return True
+    has_named_address = "address" in named and named["address"].casefold() in map(str.casefold, row)
+    has_address = has_named_address or bool(roles & {Role.ADDRESS, Role.OFFSET})
+    return has_address and sum(map(bool, row)) > 1 and (len(roles) > 1 or bool(named))
 
 
 def columns_of(
     header: Sequence[str], body: Sequence[Sequence[str]], named: Mapping[str, str]
 ) -> Columns:
     """`named` has the user's own choices, which go before any heading."""
-    candidates: dict[Role, list[int]] = {}
-    for _, place, role in sorted(
-        (m[0], place, m[1]) for place, m in enumerate(map(_match, header)) if m
-    ):
-        sample = [row[place] for row in body[:200] if place < len(row) and row[place]]
-        candidates.setdefault(_by_content(role, sample), []).append(place)
-    if Role.ADDRESS not in candidates and Role.OFFSET in candidates:
-        candidates[Role.ADDRESS] = candidates.pop(Role.OFFSET)
-    elif any(
-        _repeats_the_address(p, candidates[Role.ADDRESS][0], header, body)
-        for p in candidates.get(Role.OFFSET, ())
-    ):
-        candidates[Role.ADDRESS] += candidates.pop(Role.OFFSET)
-
+    candidates = _candidates(header, body)
     places = {role: found[0] for role, found in candidates.items()}
     rivals = candidates.get(Role.ADDRESS, [])
     if rivals[1:]:
         places[Role.ADDRESS] = max(rivals, key=lambda p: _clarity(p, header, body))
 
     chosen = {_role(role): _place(column, header) for role, column in named.items()}
-    places = {
-        role: place for role, place in places.items() if place not in chosen.values()
-    } | chosen
+    places = {role: place for role, place in places.items() if place not in chosen.values()}
+    places |= chosen
     if Role.NAME not in places and Role.DESCRIPTION in places:
         places[Role.NAME] = places.pop(Role.DESCRIPTION)
     headings = {role: header[p] if p < len(header) else "" for role, p in places.items()}
@@ -164,6 +150,22 @@ def columns_of(
         bool(settled),
         [text for p, text in enumerate(header) if text and p not in (*places.values(), *rivals)],
     )
+
+
+def _candidates(header: Sequence[str], body: Sequence[Sequence[str]]) -> dict[Role, list[int]]:
+    """The columns that could have each role, the likeliest first."""
+    matches = [(*match, place) for place, match in enumerate(map(_match, header)) if match]
+    candidates: dict[Role, list[int]] = {}
+    for _, role, place in sorted(matches, key=itemgetter(0)):
+        sample = [row[place] for row in body[:200] if place < len(row) and row[place]]
+        candidates.setdefault(_by_content(role, sample), []).append(place)
+
+    # An offset may be added to the value, or be an address itself.
+    offsets, found = candidates.get(Role.OFFSET, []), candidates.get(Role.ADDRESS, [])
+    repeats = (_repeats_the_address(place, found[0], header, body) for place in offsets)
+    if offsets and (not found or any(repeats)):
+        candidates[Role.ADDRESS] = found + candidates.pop(Role.OFFSET)
+    return candidates
 
 
 def _base_between(
@@ -181,9 +183,10 @@ def _base_between(
 
 
 def _match(heading: str) -> tuple[int, Role] | None:
-    plain = "".join(
-        c for c in unicodedata.normalize("NFKD", heading) if not unicodedata.combining(c)
-    )
+    if not 0 < len(heading) <= cells.LONGEST_TERM:
+        return None
+    decomposed = unicodedata.normalize("NFKD", heading)
+    plain = "".join(char for char in decomposed if not unicodedata.combining(char))
     plain = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", re.sub(r"\(.*?\)|\[.*?\]", " ", plain))
     words = " ".join(re.findall(r"[^\W_]+", plain.casefold()))
     for rank, (role, pattern) in enumerate(_SYNONYMS):
@@ -209,14 +212,12 @@ def _by_content(role: Role, sample: Sequence[str]) -> Role:
         return Role.MULTIPLIER
     if role is Role.NAME and sample and all(re.fullmatch(r"\d{1,3}", text) for text in sample):
         return Role.COUNT  # a column called Quantity
-    if role is Role.FUNCTION and 2 * sum(map(bool, map(cells.tables_of_functions, sample))) < len(
-        sample
-    ):
+
+    functions = sum(bool(cells.tables_of_functions(text)) for text in sample)
+    if role is Role.FUNCTION and 2 * functions < len(sample):
         return Role.TABLE if 2 * tables > len(sample) else Role.DESCRIPTION
-    is_prose = (
-        sum(len(text) > 3 and not re.search(r"\d", text) for text in sample) > len(sample) / 2
-    )
-    if role is Role.ADDRESS and is_prose:
+    prose = sum(len(text) > 3 and not re.search(r"\d", text) for text in sample)
+    if role is Role.ADDRESS and 2 * prose > len(sample):
         return Role.TABLE if 2 * tables > len(sample) else Role.NAME
     return role
 

@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
+from itertools import chain, count
 
 from pitlamp.errors import PitlampError
 from pitlamp.maps.options import AmbiguousMapError, MapOptions
-from pitlamp.maps.points import PointReader, UnusableRowError
-from pitlamp.maps.rows import Row, Skipped, rows_in
-from pitlamp.maps.sheets import Sheet, read_sheets
-from pitlamp.model import is_reserved_name
+from pitlamp.maps.points import PointReader
+from pitlamp.maps.rows import Row, Skipped, UnusableRowError, rows_in
 from pitlamp.profiles.point import Point
 from pitlamp.profiles.profile import MOST_POINTS, Profile
+from pitlamp.sheets.reading import Sheet, read_sheets
 
 
 @dataclass
@@ -26,9 +27,7 @@ class Imported:
                 "table": point.table,
                 "address": point.address,
                 "type": point.type,
-                "scale": int(point.scale)
-                if point.scale == int(point.scale)
-                else float(point.scale),
+                "scale": _as_json_number(point.scale),
                 "unit": point.unit,
             }
             for point in self.profile.points
@@ -65,18 +64,18 @@ def _all_rows(
     sheets: Sequence[Sheet], options: MapOptions, notes: list[str]
 ) -> list[Row | Skipped]:
     names = [sheet.name for sheet in sheets]
-    for wanted in set(options.sheet) - set(names):
-        raise PitlampError(f"there is no sheet {wanted!r}; there are {', '.join(map(repr, names))}")
+    if unknown := [name for name in options.sheet if name not in names]:
+        known = ", ".join(map(repr, names))
+        raise PitlampError(f"there is no sheet {unknown[0]!r}; there are {known}")
 
     found: list[Row | Skipped] = []
     for sheet in sheets:
         if sheet.rows and (not options.sheet or sheet.name in options.sheet):
-            rows = list(rows_in(sheet, options.columns()))
-            notes += (
-                []
-                if rows
-                else [f"the sheet {sheet.name!r} has no header with an address, and was left out"]
-            )
+            rows = list(rows_in(sheet, options))
+            if not rows:
+                notes.append(
+                    f"the sheet {sheet.name!r} has no header with an address, and was left out"
+                )
             found += rows
     if not found:
         example = next(row for sheet in sheets for _, row in sheet.rows)
@@ -92,13 +91,14 @@ def _uniquely_named(points: Sequence[Point], notes: list[str]) -> list[Point]:
     named: dict[str, Point] = {}
     for point in points:
         stem = point.name[:90]
-        choices = (
-            point.name,
-            f"{stem} ({point.address})",
-            f"{stem} ({point.table} {point.address}, {len(named) + 1})",
-        )
-        name = next(name for name in choices if name not in named and not is_reserved_name(name))
+        numbered = (f"{stem} ({point.table} {point.address}, {n})" for n in count(len(named) + 1))
+        choices = chain([point.name, f"{stem} ({point.address})"], numbered)
+        name = next(name for name in choices if name not in named)
         named[name] = point.model_copy(update={"name": name})
     if renamed := sum(name != point.name for name, point in zip(named, points, strict=True)):
         notes.append(f"{renamed} names were taken already, and have their address added")
     return list(named.values())
+
+
+def _as_json_number(number: Decimal) -> int | float:
+    return int(number) if number == int(number) else float(number)

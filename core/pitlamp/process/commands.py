@@ -1,9 +1,13 @@
 """What all subcommands share."""
 
 import signal
+import sys
 import threading
+from collections.abc import Iterable
 
 import typer
+
+from pitlamp.terminal import printable
 
 
 def command_group(summary: str | None = None) -> typer.Typer:
@@ -15,6 +19,12 @@ def command_group(summary: str | None = None) -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    """What was assumed or left out goes to standard error, apart from the result."""
+    for note in notes:
+        print(f"Note: {printable(note)}", file=sys.stderr)
 
 
 def stop_requests() -> threading.Event:

@@ -1,12 +1,16 @@
-"""Reads YAML files, and the files that they refer to."""
+"""Reads the files that people write: YAML, the files that it refers to, and spreadsheets."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pitlamp import documents
 from pitlamp.documents import SectionT
 from pitlamp.errors import PitlampError
+from pitlamp.sheets import reading
+
+_Content = TypeVar("_Content")
 
 
 @dataclass(frozen=True)
@@ -44,3 +48,12 @@ def read_limited(path: Path, limit: int) -> bytes:
 def read_document(path: Path, model: type[SectionT]) -> SectionT:
     content = read_limited(path, documents.MAX_BYTES)
     return documents.parse_document(content, model, str(path), Folder(path.absolute().parent))
+
+
+def read_spreadsheet(path: Path, parse: Callable[[bytes], _Content]) -> _Content:
+    """Its errors name the file."""
+    content = read_limited(path, reading.MAX_BYTES)
+    try:
+        return parse(content)
+    except PitlampError as error:
+        raise PitlampError(f"{path}: {error}") from None

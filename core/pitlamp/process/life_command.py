@@ -1,7 +1,6 @@
 """`pitlamp life`."""
 
 import json
-import sys
 from math import isfinite
 from pathlib import Path
 from typing import Annotated
@@ -12,9 +11,8 @@ from pitlamp.errors import PitlampError
 from pitlamp.life.numbers import DecimalMark
 from pitlamp.life.table import read_wear
 from pitlamp.life.wear import Forecast, forecast
-from pitlamp.maps import sheets
-from pitlamp.process.commands import command_group
-from pitlamp.process.document_files import read_limited
+from pitlamp.process.commands import command_group, print_notes
+from pitlamp.process.document_files import read_spreadsheet
 
 app = command_group()
 
@@ -37,13 +35,8 @@ def life(
     """
     if not isfinite(limit):
         raise PitlampError(f"--limit must be a finite number, not {limit}")
-    content = read_limited(file, sheets.MAX_BYTES)
-    try:
-        table = read_wear(content, encoding, decimal)
-    except PitlampError as error:
-        raise PitlampError(f"{file}: {error}") from None
-    for note in table.notes:
-        print(f"Note: {note}", file=sys.stderr)
+    table = read_spreadsheet(file, lambda content: read_wear(content, encoding, decimal))
+    print_notes(table.notes)
 
     found = forecast(table.readings, limit)
     if as_json:

@@ -8,6 +8,8 @@ from decimal import Decimal
 from enum import StrEnum
 from functools import cached_property
 
+from pitlamp.terminal import printable
+
 
 class RawType(StrEnum):
     BOOL = "bool"
@@ -91,7 +93,7 @@ def text_in(registers: Sequence[int], order: ByteOrder) -> str:
         text = content.decode()
     except UnicodeDecodeError:
         text = content.decode("latin-1")
-    return "".join(char if char.isprintable() else " " for char in text).strip()
+    return printable(text).strip()
 
 
 def _shortest_decimal(single: float) -> Decimal:

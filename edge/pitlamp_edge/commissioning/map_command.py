@@ -9,17 +9,16 @@ import typer
 
 from pitlamp.documents import to_yaml
 from pitlamp.errors import PitlampError
-from pitlamp.maps import sheets
 from pitlamp.maps.exporting import export_map
 from pitlamp.maps.importing import Imported, import_map
 from pitlamp.maps.options import AddressBase, MapOptions, ScaleSense
-from pitlamp.process.commands import command_group
-from pitlamp.process.document_files import Folder, read_limited
+from pitlamp.process.commands import command_group, print_notes
+from pitlamp.process.document_files import Folder, read_spreadsheet
 from pitlamp.profiles.assets import find_profile
 from pitlamp.profiles.profile import Profile
 from pitlamp.profiles.raw_types import ByteOrder
 from pitlamp.tables import Table
-from pitlamp.terminal import table_lines
+from pitlamp.terminal import printable, table_lines
 
 app = command_group("Vendors' register maps, and profiles.")
 
@@ -27,7 +26,7 @@ _Many = list[str] | None
 
 
 @app.command("import")
-def import_spreadsheet(
+def import_profile(
     file: Annotated[Path, typer.Argument(help="CSV, TSV or XLSX.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print the points as JSON.")] = False,
     output: Annotated[
@@ -65,11 +64,7 @@ def import_spreadsheet(
     )
     if output and output.exists() and file.exists() and output.samefile(file):
         raise PitlampError(f"--output {output} would overwrite the map")
-    content = read_limited(file, sheets.MAX_BYTES)
-    try:
-        imported = import_map(content, options)
-    except PitlampError as error:
-        raise PitlampError(f"{file}: {error}") from None
+    imported = read_spreadsheet(file, lambda content: import_map(content, options))
 
     _report(imported)
     points = imported.summary()
@@ -107,9 +102,8 @@ def schema() -> None:
 
 def _report(imported: Imported) -> None:
     for place, reason in imported.skipped:
-        print(f"Skipped {place}: {reason}", file=sys.stderr)
-    for note in imported.notes:
-        print(f"Note: {note}", file=sys.stderr)
+        print(printable(f"Skipped {place}: {reason}"), file=sys.stderr)
+    print_notes(imported.notes)
     print(
         f"{len(imported.profile.points):,} points; {len(imported.skipped):,} rows skipped",
         file=sys.stderr,
@@ -123,9 +117,8 @@ def _values(profile: Profile, capture: str, unit: int | None) -> list[str]:
     units = survey_of(capture, Hints()).units_that_answered()
     chosen = [each for each in units if unit in (None, each.number)]
     if len(chosen) != 1:
-        raise PitlampError(
-            f"say whose values to show with --unit: {', '.join(str(each.number) for each in units)}"
-        )
+        numbers = ", ".join(str(each.number) for each in units)
+        raise PitlampError(f"say whose values to show with --unit: {numbers}")
 
     found = ((point, chosen[0].latest(point.table, point.addresses)) for point in profile.points)
     return [

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from pydantic import ValidationError
 
+from pitlamp.documents import refuse_repeats
 from pitlamp.errors import PitlampError, first_problem
 from pitlamp.maps import cells
-from pitlamp.maps.sheets import Sheet, read_sheets
 from pitlamp.profiles.assets import Asset
 from pitlamp.profiles.polling import RawRead
+from pitlamp.sheets.reading import Sheet, read_sheets
 from pitlamp.tables import Table
 
 _EMPTY_REPLY_BYTES = 5
@@ -25,6 +26,9 @@ _HEADINGS = {
     "count": "registers|register count|count|quantity|length",
     "bytes": "reply bytes|bytes|reply size",
 }
+_COMMENT_OR_TOTAL = re.compile(r"#(?![\w/]+[!?]$|N/A$)|(total|sum)\W*$", re.IGNORECASE)
+"""A formula's error, such as #REF!, is no comment."""
+
 _Row = dict[str, str]
 
 
@@ -41,6 +45,7 @@ def read_station_list(content: bytes, encoding: str | None = None) -> StationLis
         try:
             asset = _asset(row)
             assets[asset.unit] = _joined(assets.get(asset.unit, asset), asset)
+            refuse_repeats("the name", [each.name for each in assets.values() if each.name])
         except ValidationError as error:
             raise PitlampError(f"{place}: {first_problem(error)}") from None
         except ValueError as error:
@@ -57,7 +62,7 @@ def _rows(sheets: list[Sheet], notes: list[str]) -> Iterator[tuple[str, _Row]]:
     for sheet in sheets:
         columns: dict[str, int] = {}
         for number, row in sheet.rows:
-            place = f"sheet {sheet.name}, row {number}" if sheet.name else f"line {number}"
+            place = sheet.place_of(number)
             if headings := _columns(row):
                 columns = headings
             elif columns:
@@ -71,9 +76,7 @@ def _rows(sheets: list[Sheet], notes: list[str]) -> Iterator[tuple[str, _Row]]:
 def _is_a_station(row: list[str], unit_column: int) -> bool:
     filled = list(filter(None, row))
     is_a_remark = len(filled) == 1 and not row[unit_column][:1].isdigit()
-    return not (
-        is_a_remark or re.match(r"#(?![\w/]+[!?]$|N/A$)|(total|sum)\W*$", filled[0], re.IGNORECASE)
-    )
+    return not (is_a_remark or _COMMENT_OR_TOTAL.match(filled[0]))
 
 
 def _columns(row: list[str]) -> dict[str, int]:

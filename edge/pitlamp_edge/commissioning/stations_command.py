@@ -10,11 +10,9 @@ import typer
 import yaml
 from pydantic import ValidationError
 
-from pitlamp.documents import refuse_repeats
 from pitlamp.errors import PitlampError, first_problem
-from pitlamp.maps import sheets
-from pitlamp.process.commands import command_group
-from pitlamp.process.document_files import Folder, read_limited
+from pitlamp.process.commands import command_group, print_notes
+from pitlamp.process.document_files import Folder, read_spreadsheet
 from pitlamp.profiles.assets import Asset
 from pitlamp.terminal import table_lines
 from pitlamp_edge.commissioning.station_list import read_station_list
@@ -77,19 +75,14 @@ def estimate_round(
 
     if as_json:
         print(json.dumps({"sources": rounds}))
-    for each in [] if as_json else rounds:
-        _show(each)
+    else:
+        for each in rounds:
+            _show(each)
 
 
 def _read(file: Path, encoding: str | None) -> list[Asset]:
-    content = read_limited(file, sheets.MAX_BYTES)
-    try:
-        assets, notes = read_station_list(content, encoding)
-        refuse_repeats("the name", [asset.name for asset in assets if asset.name])
-    except (PitlampError, ValueError) as error:
-        raise PitlampError(f"{file}: {error}") from None
-    for note in notes:
-        print(f"Note: {note}", file=sys.stderr)
+    assets, notes = read_spreadsheet(file, lambda content: read_station_list(content, encoding))
+    print_notes(notes)
     return assets
 
 
@@ -129,7 +122,7 @@ def _round_of(settings: PollerSettings) -> dict[str, Any]:
 
 def _show(times: dict[str, Any]) -> None:
     if stations := times["stations"]:
-        rows = [[str(cell) for cell in station.values()] for station in stations]
+        rows = [list(station.values()) for station in stations]
         print("\n".join(table_lines(list(stations[0]), rows)))
     print(
         f"A round of {times['name']} takes {times['round']:.2f} s: "

@@ -6,7 +6,7 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from pitlamp import batch, commands, documents, onsite, orders, sync
-from pitlamp.maps import sheets
+from pitlamp.sheets import reading as sheets
 from pitlamp_services.refusals import RefusalError
 
 _TOO_LARGE = "request_too_large"

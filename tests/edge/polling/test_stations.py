@@ -56,6 +56,7 @@ def test_a_list_as_people_save_it_is_the_clean_one(content):
     ("row", "cause"),
     [
         ("1,Weir,water-station,,", "line 5: unit 1 is there already"),
+        ("3,Tower,,0,1", "line 5: the name 'Tower' is used twice"),
         ("300,Weir,,0,1", "line 5: unit"),
         ("3,Weir,,,", "line 5: it gives neither"),
         (",Weir,,0,1", "line 5: it has no unit"),

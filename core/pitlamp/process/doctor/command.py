@@ -10,6 +10,7 @@ import typer
 from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
 from pitlamp.process.doctor.findings import Findings
+from pitlamp.terminal import printable
 
 app = command_group()
 
@@ -58,4 +59,4 @@ def _examine(package: str, extra: str, *arguments: object) -> Findings:
 
 def _one_line(text: str) -> str:
     """Some of it comes from other machines."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    return " ".join(printable(text).split())
