@@ -3,8 +3,7 @@
 enum { START = 0xF1, ESCAPE = 0xF2 };
 enum { HEAD_BYTES = 4, CRC_BYTES = 2 };
 
-static uint16_t crc_over(uint16_t crc, const uint8_t *bytes, size_t count)
-{
+static uint16_t crc_over(uint16_t crc, const uint8_t *bytes, size_t count) {
     for (size_t at = 0; at < count; at++) {
         crc ^= (uint16_t)(bytes[at] << 8);
         for (int bit = 0; bit < 8; bit++) {
@@ -14,13 +13,11 @@ static uint16_t crc_over(uint16_t crc, const uint8_t *bytes, size_t count)
     return crc;
 }
 
-static bool needs_escape(uint8_t byte)
-{
+static bool needs_escape(uint8_t byte) {
     return byte == START || byte == ESCAPE;
 }
 
-bool hart_read(struct hart_reader *reader, uint8_t byte, struct hart_frame *frame)
-{
+bool hart_read(struct hart_reader *reader, uint8_t byte, struct hart_frame *frame) {
     if (byte == START) { /* never inside a frame, so it also ends a broken one */
         reader->length = 0;
         reader->is_in_frame = true;
@@ -57,8 +54,7 @@ bool hart_read(struct hart_reader *reader, uint8_t byte, struct hart_frame *fram
     return true;
 }
 
-static void put_escaped(const uint8_t *bytes, size_t count, hart_put *put, void *context)
-{
+static void put_escaped(const uint8_t *bytes, size_t count, hart_put *put, void *context) {
     for (size_t at = 0; at < count; at++) {
         if (needs_escape(bytes[at])) {
             put(context, ESCAPE);
@@ -69,8 +65,7 @@ static void put_escaped(const uint8_t *bytes, size_t count, hart_put *put, void 
     }
 }
 
-void hart_write(const struct hart_frame *frame, hart_put *put, void *context)
-{
+void hart_write(const struct hart_frame *frame, hart_put *put, void *context) {
     const uint8_t head[HEAD_BYTES] = {frame->header, frame->type, frame->id, frame->size};
     const uint16_t crc = crc_over(crc_over(0xFFFF, head, HEAD_BYTES), frame->data, frame->size);
     const uint8_t tail[CRC_BYTES] = {(uint8_t)(crc >> 8), (uint8_t)crc};

@@ -7,15 +7,13 @@ enum { ENTRY_BYTES = 5, VARIABLES = SENSOR_LAST_VARIABLE - SENSOR_FIRST_ANALOGUE
 _Static_assert(sizeof(float) == sizeof(uint32_t), "analogue variables are 32-bit floats");
 
 static void reply(const struct sensor_hardware *hardware, const struct hart_frame *request,
-                  uint8_t type, const uint8_t *data, uint8_t size)
-{
+                  uint8_t type, const uint8_t *data, uint8_t size) {
     const struct hart_frame frame = {
         (uint8_t)(request->header | HART_REPLY_BIT), type, request->id, size, data};
     hart_write(&frame, hardware->send, hardware->context);
 }
 
-static uint32_t bits_of(const struct sensor_hardware *hardware, uint8_t variable)
-{
+static uint32_t bits_of(const struct sensor_hardware *hardware, uint8_t variable) {
     if (variable >= SENSOR_FIRST_DIGITAL) {
         return hardware->digital(hardware->context, variable);
     }
@@ -26,8 +24,7 @@ static uint32_t bits_of(const struct sensor_hardware *hardware, uint8_t variable
     return value.bits;
 }
 
-static void answer_read(const struct sensor_hardware *hardware, const struct hart_frame *request)
-{
+static void answer_read(const struct sensor_hardware *hardware, const struct hart_frame *request) {
     uint8_t data[VARIABLES * ENTRY_BYTES];
     uint8_t size = 0;
     for (uint8_t variable = SENSOR_FIRST_ANALOGUE; variable <= SENSOR_LAST_VARIABLE; variable++) {
@@ -40,8 +37,7 @@ static void answer_read(const struct sensor_hardware *hardware, const struct har
     reply(hardware, request, VALUES, data, size);
 }
 
-static bool names_only_our_variables(const struct hart_frame *request)
-{
+static bool names_only_our_variables(const struct hart_frame *request) {
     for (size_t at = 0; at < request->size; at += ENTRY_BYTES) {
         if (request->data[at] < SENSOR_FIRST_ANALOGUE || request->data[at] > SENSOR_LAST_VARIABLE) {
             return false;
@@ -50,8 +46,7 @@ static bool names_only_our_variables(const struct hart_frame *request)
     return true;
 }
 
-static void answer_write(const struct sensor_hardware *hardware, const struct hart_frame *request)
-{
+static void answer_write(const struct sensor_hardware *hardware, const struct hart_frame *request) {
     if (!hardware->write || request->size % ENTRY_BYTES || !names_only_our_variables(request)) {
         return;
     }
@@ -65,8 +60,7 @@ static void answer_write(const struct sensor_hardware *hardware, const struct ha
     reply(hardware, request, WRITE, NULL, 0);
 }
 
-void sensor_board_hear(struct sensor_board *board, uint8_t byte)
-{
+void sensor_board_hear(struct sensor_board *board, uint8_t byte) {
     struct hart_frame request;
     if (!hart_read(&board->reader, byte, &request) || request.header & HART_REPLY_BIT) {
         return;

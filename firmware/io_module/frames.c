@@ -2,16 +2,14 @@
 
 enum { AT_DIGITS = 4, MOST_DIGITS = 8, AT_COUNT = 12, AT_CRC = 11, AT_END = 13 };
 
-static uint8_t sum_of(const uint8_t *frame)
-{
+static uint8_t sum_of(const uint8_t *frame) {
     unsigned sum = 624;
     for (unsigned at = 0; at < AT_END; at++)
         sum += frame[at];
     return (uint8_t)(sum % 64);
 }
 
-static uint16_t crc_of(const uint8_t *frame)
-{
+static uint16_t crc_of(const uint8_t *frame) {
     uint32_t crc = 0xFFFF;
     for (unsigned at = 0; at < AT_CRC; at++) {
         crc ^= (uint32_t)frame[at] << 8;
@@ -21,8 +19,7 @@ static uint16_t crc_of(const uint8_t *frame)
     return (uint16_t)crc;
 }
 
-void io_seal_plain(uint8_t frame[IO_FRAME_SIZE], uint16_t value)
-{
+void io_seal_plain(uint8_t frame[IO_FRAME_SIZE], uint16_t value) {
     uint8_t count = 1;
     for (unsigned rest = value; rest > 9; rest /= 10)
         count++;
@@ -35,8 +32,7 @@ void io_seal_plain(uint8_t frame[IO_FRAME_SIZE], uint16_t value)
     frame[AT_END] = sum_of(frame);
 }
 
-bool io_open_plain(const uint8_t frame[IO_FRAME_SIZE], uint32_t *value)
-{
+bool io_open_plain(const uint8_t frame[IO_FRAME_SIZE], uint32_t *value) {
     const uint8_t *digits = &frame[AT_DIGITS];
     unsigned count = frame[AT_COUNT];
     if (frame[AT_END] != sum_of(frame) || count < 1 || count > MOST_DIGITS)
@@ -54,16 +50,14 @@ bool io_open_plain(const uint8_t frame[IO_FRAME_SIZE], uint32_t *value)
     return true;
 }
 
-void io_seal_extended(uint8_t frame[IO_FRAME_SIZE])
-{
+void io_seal_extended(uint8_t frame[IO_FRAME_SIZE]) {
     uint16_t crc = crc_of(frame);
     frame[AT_CRC] = (uint8_t)(crc >> 8);
     frame[AT_CRC + 1] = (uint8_t)crc;
     frame[AT_END] = IO_EXTENSION;
 }
 
-bool io_is_extended(const uint8_t frame[IO_FRAME_SIZE])
-{
+bool io_is_extended(const uint8_t frame[IO_FRAME_SIZE]) {
     return frame[AT_END] == IO_EXTENSION
         && (frame[AT_CRC] << 8 | frame[AT_CRC + 1]) == crc_of(frame);
 }

@@ -1,38 +1,31 @@
 #include "io_module/module.h"
 
-static unsigned ports_of(const io_module *module)
-{
+static unsigned ports_of(const io_module *module) {
     return module->kind == IO_ANALOGUE_OUT ? 2 : IO_MOST_PORTS;
 }
 
-static uint16_t highest_of(const io_module *module)
-{
+static uint16_t highest_of(const io_module *module) {
     return module->kind == IO_ANALOGUE_OUT ? 4095 : module->kind == IO_ANALOGUE_IN ? 1023 : 1;
 }
 
-static bool has_outputs(const io_module *module)
-{
+static bool has_outputs(const io_module *module) {
     return module->kind == IO_ANALOGUE_OUT || module->kind == IO_DIGITAL_OUT;
 }
 
-static bool has_port(const io_module *module, unsigned port)
-{
+static bool has_port(const io_module *module, unsigned port) {
     return port >= 1 && port <= ports_of(module);
 }
 
-static uint16_t big_endian(const uint8_t *bytes, unsigned size)
-{
+static uint16_t big_endian(const uint8_t *bytes, unsigned size) {
     return (uint16_t)(size == 1 ? bytes[0] : bytes[0] << 8 | bytes[1]);
 }
 
-static void put_big_endian(uint8_t *bytes, unsigned size, uint16_t value)
-{
+static void put_big_endian(uint8_t *bytes, unsigned size, uint16_t value) {
     bytes[0] = (uint8_t)(value >> 8);
     bytes[size - 1] = (uint8_t)value;
 }
 
-static bool set_output(io_module *module, unsigned port, uint32_t value)
-{
+static bool set_output(io_module *module, unsigned port, uint32_t value) {
     if (!has_port(module, port) || value > highest_of(module))
         return false;
     module->outputs[port - 1] = (uint16_t)value;
@@ -40,14 +33,12 @@ static bool set_output(io_module *module, unsigned port, uint32_t value)
     return true;
 }
 
-static void make_safe(io_module *module)
-{
+static void make_safe(io_module *module) {
     for (unsigned port = 1; port <= ports_of(module); port++)
         set_output(module, port, module->safe[port - 1]);
 }
 
-void io_module_start(io_module *module, io_kind kind, uint8_t address, const io_board *board)
-{
+void io_module_start(io_module *module, io_kind kind, uint8_t address, const io_board *board) {
     /* Field by field, as assigning a whole struct would need the C library's memset. */
     module->board = board;
     module->kind = kind;
@@ -62,8 +53,7 @@ void io_module_start(io_module *module, io_kind kind, uint8_t address, const io_
         make_safe(module);
 }
 
-void io_module_tick(io_module *module, uint32_t now_ms)
-{
+void io_module_tick(io_module *module, uint32_t now_ms) {
     if (module->state != IO_GUARDED || now_ms - module->heard_ms < module->timeout_ms)
         return;
     make_safe(module);
@@ -71,8 +61,7 @@ void io_module_tick(io_module *module, uint32_t now_ms)
     module->falls++;
 }
 
-static bool guard(io_module *module, const uint8_t *frame)
-{
+static bool guard(io_module *module, const uint8_t *frame) {
     unsigned ports = ports_of(module), size = IO_VALUE_BYTES / ports;
     uint16_t timeout_ms = big_endian(&frame[IO_AT_NUMBER], 2);
     if (timeout_ms < IO_SHORTEST_TIMEOUT_MS)
@@ -90,8 +79,7 @@ static bool guard(io_module *module, const uint8_t *frame)
     return true;
 }
 
-static bool take_extended(io_module *module, const uint8_t *frame)
-{
+static bool take_extended(io_module *module, const uint8_t *frame) {
     if (frame[IO_AT_ADDRESS] != module->address)
         return false;
     if (frame[IO_AT_COMMAND] == IO_GUARD)
@@ -101,8 +89,7 @@ static bool take_extended(io_module *module, const uint8_t *frame)
         && set_output(module, frame[IO_AT_PORT], big_endian(&frame[IO_AT_NUMBER], 2));
 }
 
-static void take_plain(io_module *module, const uint8_t *frame)
-{
+static void take_plain(io_module *module, const uint8_t *frame) {
     /* While guarded, the six-bit sum is not trusted with an output. */
     uint32_t value;
     if (module->state != IO_GUARDED && frame[IO_AT_SOURCE] == IO_SOURCE_ID
@@ -110,8 +97,7 @@ static void take_plain(io_module *module, const uint8_t *frame)
         set_output(module, frame[IO_AT_PORT], value);
 }
 
-void io_module_receive(io_module *module, const uint8_t *bytes, size_t size, uint32_t now_ms)
-{
+void io_module_receive(io_module *module, const uint8_t *bytes, size_t size, uint32_t now_ms) {
     io_module_tick(module, now_ms); /* a frame that comes too late does not undo the timeout */
     module->selected = size == 1 ? bytes[0] : 0;
     if (size != IO_FRAME_SIZE || !has_outputs(module) || bytes[IO_AT_DEVICE] != module->kind)
@@ -125,8 +111,7 @@ void io_module_receive(io_module *module, const uint8_t *bytes, size_t size, uin
     }
 }
 
-static void reply_with_port(const io_module *module, uint8_t port, uint8_t *frame)
-{
+static void reply_with_port(const io_module *module, uint8_t port, uint8_t *frame) {
     const io_board *board = module->board;
     uint16_t value =
         has_outputs(module) ? module->outputs[port - 1] : board->read(board->context, port);
@@ -137,8 +122,7 @@ static void reply_with_port(const io_module *module, uint8_t port, uint8_t *fram
     io_seal_plain(frame, module->kind == IO_DIGITAL_IN ? value != 0 : value);
 }
 
-static void reply_with_status(const io_module *module, uint8_t *frame)
-{
+static void reply_with_status(const io_module *module, uint8_t *frame) {
     unsigned ports = ports_of(module), size = IO_VALUE_BYTES / ports;
     frame[IO_AT_ADDRESS] = module->address;
     frame[IO_AT_DEVICE] = (uint8_t)module->kind;
@@ -151,8 +135,7 @@ static void reply_with_status(const io_module *module, uint8_t *frame)
     io_seal_extended(frame);
 }
 
-void io_module_reply(io_module *module, uint8_t frame[IO_FRAME_SIZE])
-{
+void io_module_reply(io_module *module, uint8_t frame[IO_FRAME_SIZE]) {
     if (has_port(module, module->selected))
         reply_with_port(module, module->selected, frame);
     else if (module->selected == IO_EXTENSION && has_outputs(module))

@@ -11,35 +11,30 @@ struct bench {
     float gas;
 };
 
-static void put(void *context, uint8_t byte)
-{
+static void put(void *context, uint8_t byte) {
     struct bench *bench = context;
     bench->output[bench->length++] = byte;
 }
 
-static float analogue(void *context, uint8_t variable)
-{
+static float analogue(void *context, uint8_t variable) {
     return variable == SENSOR_FIRST_ANALOGUE ? ((struct bench *)context)->gas : 20.0f;
 }
 
-static uint32_t digital(void *context, uint8_t variable)
-{
+static uint32_t digital(void *context, uint8_t variable) {
     (void)context;
     (void)variable;
     return 0;
 }
 
 /* A body is header, type, id, size and data. */
-size_t bench_encode(const uint8_t *body, uint8_t *output)
-{
+size_t bench_encode(const uint8_t *body, uint8_t *output) {
     struct bench bench = {.output = output};
     hart_write(&(struct hart_frame){body[0], body[1], body[2], body[3], body + 4}, put, &bench);
     return bench.length;
 }
 
 /* The body of each sound frame. */
-size_t bench_decode(const uint8_t *input, size_t count, uint8_t *output)
-{
+size_t bench_decode(const uint8_t *input, size_t count, uint8_t *output) {
     struct bench bench = {.output = output};
     struct hart_reader reader = {0};
     struct hart_frame frame;
@@ -57,8 +52,7 @@ size_t bench_decode(const uint8_t *input, size_t count, uint8_t *output)
     return bench.length;
 }
 
-size_t bench_answer(float gas, const uint8_t *input, size_t count, uint8_t *output)
-{
+size_t bench_answer(float gas, const uint8_t *input, size_t count, uint8_t *output) {
     struct bench bench = {.output = output, .gas = gas};
     const struct sensor_hardware hardware = {
         &bench, put, analogue, digital, NULL, SENSOR_SPEED_38400};

@@ -18,27 +18,23 @@ static size_t sent_count;
 static float gas = 147.0f;
 static uint32_t switches[SENSOR_LAST_VARIABLE + 1];
 
-static void send(void *context, uint8_t byte)
-{
+static void send(void *context, uint8_t byte) {
     (void)context;
     CHECK(sent_count < sizeof sent);
     sent[sent_count++] = byte;
 }
 
-static float analogue(void *context, uint8_t variable)
-{
+static float analogue(void *context, uint8_t variable) {
     (void)context;
     return variable == 5 ? gas : 20.0f;
 }
 
-static uint32_t digital(void *context, uint8_t variable)
-{
+static uint32_t digital(void *context, uint8_t variable) {
     (void)context;
     return switches[variable];
 }
 
-static void store(void *context, uint8_t variable, uint32_t bits)
-{
+static void store(void *context, uint8_t variable, uint32_t bits) {
     (void)context;
     switches[variable] = bits;
 }
@@ -46,32 +42,27 @@ static void store(void *context, uint8_t variable, uint32_t bits)
 static struct sensor_hardware hardware = {NULL, send, analogue, digital, store, SENSOR_SPEED_38400};
 static struct sensor_board board = {.hardware = &hardware};
 
-static void to_the_board(void *context, uint8_t byte)
-{
+static void to_the_board(void *context, uint8_t byte) {
     sensor_board_hear(context, byte);
 }
 
-static void hear(const uint8_t *bytes, size_t count)
-{
+static void hear(const uint8_t *bytes, size_t count) {
     sent_count = 0;
     for (size_t at = 0; at < count; at++) {
         sensor_board_hear(&board, bytes[at]);
     }
 }
 
-static void ask(uint8_t header, uint8_t type, const uint8_t *data, uint8_t size)
-{
+static void ask(uint8_t header, uint8_t type, const uint8_t *data, uint8_t size) {
     sent_count = 0;
     hart_write(&(struct hart_frame){header, type, 0x42, size, data}, to_the_board, &board);
 }
 
-static bool has_sent(const uint8_t *bytes, size_t count)
-{
+static bool has_sent(const uint8_t *bytes, size_t count) {
     return sent_count == count && memcmp(sent, bytes, count) == 0;
 }
 
-static void it_gives_the_real_replies(void)
-{
+static void it_gives_the_real_replies(void) {
     hear(ASK_SPEED, sizeof ASK_SPEED);
     CHECK(has_sent(SPEED, sizeof SPEED));
 
@@ -84,8 +75,7 @@ static void it_gives_the_real_replies(void)
     CHECK(has_sent(SMOKE_147, sizeof SMOKE_147));
 }
 
-static void a_damaged_or_cut_request_is_ignored_and_its_repeat_answered(void)
-{
+static void a_damaged_or_cut_request_is_ignored_and_its_repeat_answered(void) {
     for (size_t bit = 0; bit < 8 * sizeof READ; bit++) {
         uint8_t damaged[sizeof READ];
         memcpy(damaged, READ, sizeof READ);
@@ -99,8 +89,7 @@ static void a_damaged_or_cut_request_is_ignored_and_its_repeat_answered(void)
     }
 }
 
-static void replies_and_unknown_requests_go_unanswered(void)
-{
+static void replies_and_unknown_requests_go_unanswered(void) {
     hear(SPEED, sizeof SPEED);
     CHECK(sent_count == 0);
     ask(0x10, 5, NULL, 0);
@@ -109,16 +98,14 @@ static void replies_and_unknown_requests_go_unanswered(void)
     CHECK(sent_count == 0);
 }
 
-static void the_longest_request_fits(void)
-{
+static void the_longest_request_fits(void) {
     uint8_t data[UINT8_MAX];
     memset(data, 0xF1, sizeof data);
     ask(0x10, 2, data, sizeof data);
     CHECK(sent_count >= 47 && sent[3] == 0x42);
 }
 
-static void noise_does_no_harm(void)
-{
+static void noise_does_no_harm(void) {
     uint32_t random = 1;
     for (int round = 0; round < 300000; round++) {
         random = random * 1664525u + 1013904223u;
@@ -128,8 +115,7 @@ static void noise_does_no_harm(void)
     CHECK(has_sent(SMOKE_147, sizeof SMOKE_147));
 }
 
-static void a_write_is_taken_whole_or_not_at_all(void)
-{
+static void a_write_is_taken_whole_or_not_at_all(void) {
     const uint8_t entries[] = {9, 0xF1, 0xF2, 3, 4, 13, 0, 0, 0, 1};
     ask(0x10, 1, entries, 10);
     CHECK(sent_count == 0 && switches[9] == 0);
@@ -146,8 +132,7 @@ static void a_write_is_taken_whole_or_not_at_all(void)
     CHECK(memcmp(sent + 25, "\x09\xF2\x0E\xF2\x0D\x03\x04", 7) == 0);
 }
 
-int main(void)
-{
+int main(void) {
     it_gives_the_real_replies();
     a_damaged_or_cut_request_is_ignored_and_its_repeat_answered();
     replies_and_unknown_requests_go_unanswered();

@@ -6,13 +6,11 @@
 static uint16_t pins[IO_MOST_PORTS + 1];
 static io_module module;
 
-static uint16_t read_pin(void *context, uint8_t port)
-{
+static uint16_t read_pin(void *context, uint8_t port) {
     return ((uint16_t *)context)[port];
 }
 
-static void drive_pin(void *context, uint8_t port, uint16_t value)
-{
+static void drive_pin(void *context, uint8_t port, uint16_t value) {
     CHECK(port >= 1 && port <= (module.kind == IO_ANALOGUE_OUT ? 2 : 4));
     CHECK(module.kind <= IO_DIGITAL_OUT && value <= (module.kind == IO_ANALOGUE_OUT ? 4095 : 1));
     ((uint16_t *)context)[port] = value;
@@ -20,8 +18,7 @@ static void drive_pin(void *context, uint8_t port, uint16_t value)
 
 static const io_board board = {read_pin, drive_pin, pins};
 
-static void send_extended(uint8_t command, uint8_t port, uint16_t number, uint32_t now)
-{
+static void send_extended(uint8_t command, uint8_t port, uint16_t number, uint32_t now) {
     /* The safe state is 256 and 7. */
     uint8_t frame[IO_FRAME_SIZE] = {
         8, 1, port, command, (uint8_t)(number >> 8), (uint8_t)number, 1, 0, 0, 7};
@@ -32,8 +29,7 @@ static void send_extended(uint8_t command, uint8_t port, uint16_t number, uint32
 /* (1 + 1 + 2 + 4 + 9 + 5 + 4 + 624) mod 64 = 10 */
 static const uint8_t write_4095[] = {1, 1, 2, 0, 4, 0, 9, 5, 0, 0, 0, 0, 4, 10};
 
-static void a_reply_is_given_once(void)
-{
+static void a_reply_is_given_once(void) {
     /* (1 + 4 + 2 + 1 + 2 + 3 + 4 + 624) mod 64 = 1 */
     const uint8_t expected[] = {1, 4, 2, 0, 1, 0, 2, 3, 0, 0, 0, 0, 4, 1}, port = 2;
     uint8_t frame[IO_FRAME_SIZE];
@@ -46,8 +42,7 @@ static void a_reply_is_given_once(void)
     CHECK(frame[0] == 0xFF && frame[13] == 0xFF);
 }
 
-static void unguarded_outputs_hold(void)
-{
+static void unguarded_outputs_hold(void) {
     io_module_start(&module, IO_ANALOGUE_OUT, 8, &board);
     CHECK(pins[2] == 0);
     send_extended(IO_SET, 2, 9, 0);
@@ -59,8 +54,7 @@ static void unguarded_outputs_hold(void)
     CHECK(pins[2] == 4095);
 }
 
-static void guarded_outputs_fall_on_time(uint32_t start)
-{
+static void guarded_outputs_fall_on_time(uint32_t start) {
     const uint8_t port = 1;
     io_module_start(&module, IO_ANALOGUE_OUT, 8, &board);
     send_extended(IO_GUARD, 0, 500, start);
@@ -85,8 +79,7 @@ static void guarded_outputs_fall_on_time(uint32_t start)
     CHECK(pins[2] == 7 && module.falls == 2);
 }
 
-static void no_frame_drives_a_pin_out_of_range(io_kind kind)
-{
+static void no_frame_drives_a_pin_out_of_range(io_kind kind) {
     unsigned driven = 0;
     io_module_start(&module, kind, 1, &board);
     for (uint32_t now = 0; now < 4000000; now += 40) {
@@ -104,8 +97,7 @@ static void no_frame_drives_a_pin_out_of_range(io_kind kind)
     CHECK((driven > 0) == (kind <= IO_DIGITAL_OUT));
 }
 
-int main(void)
-{
+int main(void) {
     a_reply_is_given_once();
     unguarded_outputs_hold();
     guarded_outputs_fall_on_time(0);
