@@ -9,7 +9,7 @@ from pitlamp.profiles.assets import PlacedAsset, SiteConfig
 from pitlamp.profiles.profile import Profile
 from pitlamp.profiles.raw_types import ByteOrder, RawType
 from pitlamp.tables import Table
-from pitlamp.terminal import table_lines
+from pitlamp.terminal import printable, table_lines
 
 
 class FoundBlock(BaseModel):
@@ -50,28 +50,24 @@ class Discovery(BaseModel):
     def draft_configuration(self, source: str | None = None) -> str:
         """For the units of the first bus."""
         units = [unit for unit in self.units if unit.bus == self.units[0].bus]
+        profiles = {f"unit-{unit.unit}": unit.draft for unit in units}
         assets = [
             PlacedAsset(source=source, unit=unit.unit, profile=f"unit-{unit.unit}")
             for unit in units
         ]
-        return to_yaml(
-            SiteConfig(
-                version=1, assets=assets, profiles={f"unit-{u.unit}": u.draft for u in units}
-            )
-        )
+        return to_yaml(SiteConfig(version=1, assets=assets, profiles=profiles))
 
     def lines(self) -> Iterator[str]:
-        seconds = f" in {self.cycle_seconds:.3f} s" if self.cycle_seconds else ""
-        yield (
-            f"Poll cycle: {self.cycle_requests} requests{seconds}"
-            if self.cycle_requests
-            else "No poll was repeated."
-        )
+        if self.cycle_requests:
+            seconds = f" in {self.cycle_seconds:.3f} s" if self.cycle_seconds else ""
+            yield f"Poll cycle: {self.cycle_requests} requests{seconds}"
+        else:
+            yield "No poll was repeated."
         if self.silent_units:
             yield f"Asked, but silent: units {', '.join(map(str, self.silent_units))}"
         for unit in self.units:
             yield ""
-            yield from _unit_lines(unit)
+            yield from map(printable, _unit_lines(unit))
 
 
 def _unit_lines(unit: FoundUnit) -> Iterator[str]:

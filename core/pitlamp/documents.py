@@ -165,6 +165,8 @@ def _line_at(node: yaml.Node, path: Sequence[int | str]) -> int:
     line = _line_of(node)
     for step in path:
         if isinstance(node, yaml.SequenceNode) and isinstance(step, int):
+            if step >= len(node.value):  # the item that a list lacks
+                break
             node = node.value[step]
             line = _line_of(node)
         elif isinstance(node, yaml.MappingNode):

@@ -25,9 +25,11 @@ def parse_moment(text: str, zone: tzinfo = UTC) -> datetime:
     """As a person types it. `zone` is for a time that names none."""
     try:
         moment = datetime.fromisoformat(text)
-    except ValueError:
+        moment = moment if moment.tzinfo else moment.replace(tzinfo=zone)
+        moment.astimezone(UTC)  # a zone can push it off either end of the calendar
+    except (OverflowError, ValueError):
         raise PitlampError(f"{text!r} is no time: write it as 2026-03-01T14:30:00") from None
-    return moment if moment.tzinfo else moment.replace(tzinfo=zone)
+    return moment
 
 
 def to_iso(moment: datetime) -> str:

@@ -51,6 +51,28 @@ def test_every_type_in_every_order(kind, order, data):
 
 
 @pytest.mark.parametrize(
+    ("kind", "registers", "scale", "value"),
+    [
+        ("uint16", [3], "0.1", "0.3"),
+        ("uint16", [0xFFFF], "1", "65535"),
+        ("int16", [0xFF38], "0.1", "-20"),
+        ("uint32", [0x0001, 0x86A0], "1", "100000"),
+        ("int32", [0xFFFF, 0xFFFE], "10", "-20"),
+        ("float32", [0x4313, 0x0000], "1", "147"),
+        ("float32", [0x41B8, 0xCCCD], "1", "23.1"),
+        ("float32", [0x7F7F, 0xFFFF], "1", "3.4028235e38"),
+    ],
+)
+def test_scaled_values_are_exact(kind, registers, scale, value):
+    assert value_of(registers, type=kind, scale=scale) == Decimal(value)
+
+
+@pytest.mark.parametrize("registers", [[0x7FC0, 0], [0x7F80, 0], [0xFF80, 0]])
+def test_nan_and_infinity_are_no_reading(registers):
+    assert value_of(registers, type="float32") is None
+
+
+@pytest.mark.parametrize(
     ("point", "registers", "value"),
     [
         ({"type": "uint8", "half": "high"}, [0xFE01], 254),

@@ -1,11 +1,10 @@
 import codecs
-from decimal import Decimal
 
 import pytest
 
 from pitlamp.documents import parse_document
 from pitlamp.errors import PitlampError
-from pitlamp.profiles.point import Point
+from pitlamp.profiles.assets import SiteConfig
 from pitlamp.profiles.profile import Profile
 
 CLEAN = """\
@@ -20,29 +19,6 @@ points:
 
 def parse(text):
     return parse_document(text if isinstance(text, bytes) else text.encode(), Profile, "pump.yaml")
-
-
-@pytest.mark.parametrize(
-    ("kind", "registers", "scale", "value"),
-    [
-        ("uint16", [3], "0.1", "0.3"),
-        ("uint16", [0xFFFF], "1", "65535"),
-        ("int16", [0xFF38], "0.1", "-20"),
-        ("uint32", [0x0001, 0x86A0], "1", "100000"),
-        ("int32", [0xFFFF, 0xFFFE], "10", "-20"),
-        ("float32", [0x4313, 0x0000], "1", "147"),
-        ("float32", [0x41B8, 0xCCCD], "1", "23.1"),
-        ("float32", [0x7F7F, 0xFFFF], "1", "3.4028235e38"),
-    ],
-)
-def test_values(kind, registers, scale, value):
-    point = Point(name="p", address=0, type=kind, scale=scale)
-    assert point.value_of(registers) == Decimal(value)
-
-
-@pytest.mark.parametrize("registers", [[0x7FC0, 0], [0x7F80, 0], [0xFF80, 0]])
-def test_nan_and_infinity_are_no_reading(registers):
-    assert Point(name="p", address=0, type="float32").value_of(registers) is None
 
 
 @pytest.mark.parametrize(
@@ -83,6 +59,7 @@ def test_names_stay_text(name):
         (CLEAN.replace("0.1", "0"), "scale of 0"),
         (CLEAN.replace("0.1", "nan"), "line 5: .*finite"),
         (CLEAN.replace("    scale", "\tscale"), "line 5: .*not tabs"),
+        (CLEAN + "    range: [1]\n", r"line 7: points\[0\].range\[1\]: Field required"),
         (CLEAN + "    scale: 10\n", "line 7: 'scale' is given twice"),
         (CLEAN + "  - {name: Température, address: 1}", "'Température' is used twice"),
         (CLEAN.replace("Température", "hr.4"), "line 3: .*reserved"),
@@ -105,3 +82,9 @@ def test_aliases_cannot_expand_without_end():
     lines = ["a0: &a0 x", *(f"a{n}: &a{n} [{f'*a{n - 1}, ' * 10}]" for n in range(1, 12))]
     with pytest.raises(PitlampError, match="expands to more than"):
         parse("\n".join(lines))
+
+
+def test_a_site_has_a_limit_of_assets():
+    content = b"version: 1\nassets:\n" + b"- unit: 1\n" * 10_001
+    with pytest.raises(PitlampError, match=r"line 2: assets: .*at most 10000"):
+        parse_document(content, SiteConfig, "site.yaml")

@@ -11,6 +11,8 @@ from queue import SimpleQueue
 
 from pitlamp.errors import PitlampError
 
+_MOST_WAITING = 10_000
+
 
 def line_format() -> logging.Formatter:
     formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
@@ -33,6 +35,25 @@ class _JsonLines(logging.Formatter):
         return json.dumps(entry)
 
 
+class BoundedHandler(QueueHandler):
+    """While the writer is stalled, what does not fit is counted, so that memory stays flat."""
+
+    def __init__(self, queue: SimpleQueue[logging.LogRecord]) -> None:
+        super().__init__(queue)
+        self._waiting = queue
+        self._dropped = 0
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if self._waiting.qsize() >= _MOST_WAITING:
+            self._dropped += 1
+            return
+        if self._dropped:
+            text = "%d lines of this log were dropped, as it could not be written fast enough"
+            dropped, self._dropped = (self._dropped,), 0
+            super().emit(logging.LogRecord(__name__, logging.WARNING, "", 0, text, dropped, None))
+        super().emit(record)
+
+
 def log_to_stderr() -> None:
     """Write from a thread of its own, so that a stalled disk or pipe stalls no caller."""
     style = os.environ.get("PITLAMP_LOG_FORMAT") or "text"
@@ -44,7 +65,7 @@ def log_to_stderr() -> None:
     listener.start()
     atexit.register(listener.stop)
 
-    handler = QueueHandler(queue)
+    handler = BoundedHandler(queue)
     handler.setFormatter(_JsonLines() if style == "json" else line_format())
     logging.getLogger().addHandler(handler)
     logging.captureWarnings(True)

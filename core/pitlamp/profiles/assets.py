@@ -14,6 +14,8 @@ from pitlamp.profiles.point import Point
 from pitlamp.profiles.polling import Quirks, RawRead
 from pitlamp.profiles.profile import Profile, shipped_names, shipped_profile
 
+MOST_ASSETS = 10_000
+
 
 class Asset(Section):
     unit: Annotated[Integer, Field(ge=0, le=255)]
@@ -93,14 +95,17 @@ class SiteConfig(Section):
 
     version: Version1
     profiles: dict[str, Profile] = Field(default_factory=dict)
-    assets: list[PlacedAsset] = Field(default_factory=list)
+    assets: list[PlacedAsset] = Field(default_factory=list, max_length=MOST_ASSETS)
 
     @field_validator("assets")
     @classmethod
     def _differ(cls, assets: list[PlacedAsset]) -> list[PlacedAsset]:
         refuse_repeats("the name", [asset.name for asset in assets if asset.name])
-        for source in {asset.source for asset in assets}:
-            refuse_repeats("unit", [asset.unit for asset in assets if asset.source == source])
+        units: dict[str | None, list[int]] = {}
+        for asset in assets:
+            units.setdefault(asset.source, []).append(asset.unit)
+        for of_one_source in units.values():
+            refuse_repeats("unit", of_one_source)
         return assets
 
     @model_validator(mode="after")
@@ -108,14 +113,12 @@ class SiteConfig(Section):
         """Takes in every profile that it refers to, so that it means the same on any edge."""
         for at, asset in enumerate(self.assets):
             if asset.profile and asset.profile not in self.profiles:
-                profile, name = (
-                    find_profile(asset.profile, info.context),
-                    profile_name(asset.profile),
-                )
+                profile = find_profile(asset.profile, info.context)
+                name = profile_name(asset.profile)
                 if self.profiles.setdefault(name, profile) != profile:
                     raise ValueError(f"two different profiles are named {name!r}")
                 self.assets[at] = asset.model_copy(update={"profile": name})
-        _ = self.equipment, self._own_profiles
+        _ = self.equipment, self._own_profiles  # making them checks overrides and rules
         return self
 
     @cached_property
@@ -141,18 +144,14 @@ class SiteConfig(Section):
 
     def has_dropped(self, name: str) -> bool:
         """Whether no unit would go by this name any longer."""
-        default = re.search(r"unit-([0-9]{1,3})$", name)
         if any(asset.name == name for asset in self.assets):
             return False
-        return not default or any(
-            each.name and each.unit == int(default[1]) for each in self.assets
-        )
+        default = re.search(r"unit-([0-9]{1,3})$", name)
+        named_units = {asset.unit for asset in self.assets if asset.name}
+        return not default or int(default[1]) in named_units
 
     def canonical_text(self) -> str:
         """The same for any two files that mean the same."""
         assets = sorted(self.assets, key=lambda asset: (asset.source or "", asset.unit))
-        return to_yaml(
-            self.model_copy(
-                update={"assets": assets, "profiles": dict(sorted(self.profiles.items()))}
-            )
-        )
+        profiles = dict(sorted(self.profiles.items()))
+        return to_yaml(self.model_copy(update={"assets": assets, "profiles": profiles}))

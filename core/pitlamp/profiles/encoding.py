@@ -48,4 +48,4 @@ def _bytes_for(point: Point, raw: Decimal) -> bytes:
     if kind in _FLOATS:
         return struct.pack(_FLOATS[kind], raw)
     number = int(str(int(raw)), 16) if kind.startswith("bcd") else int(raw)
-    return number.to_bytes(size, signed=kind.startswith("int"))
+    return number.to_bytes(size, signed=kind.is_signed)

@@ -212,11 +212,9 @@ class Point(Section):
         if self.bit is not None:
             pattern = pattern >> self.bit & (1 << self.width) - 1
             number: Decimal | None = Decimal(pattern)
+        elif self.type is RawType.BOOL:
+            number = Decimal(pattern != 0)
         else:
-            number = (
-                Decimal(int(pattern != 0))
-                if self.type is RawType.BOOL
-                else number_in(content, self.type)
-            )
+            number = number_in(content, self.type)
         # A sentinel may be written as the number, such as -32768, or as its bits, 0x8000.
         return None if number in self.no_reading or pattern in self.no_reading else number

@@ -20,6 +20,8 @@ from pitlamp.profiles.polling import Quirks
 MOST_POINTS = 20_000
 MOST_RULES = 2000
 
+_SHIPPED = files(__package__) / "shipped"
+
 
 class Profile(Section):
     version: Version1
@@ -63,10 +65,9 @@ class Profile(Section):
         readers: list[Rule | Bound | Part] = [*self.rules, *self.envelope, *self.parts]
         for point in sorted({point for each in readers for point in each.points} - set(names)):
             if not is_reserved_name(point):
-                close = "".join(
-                    f"; did you mean {n!r}?" for n in get_close_matches(point, names, 1)
-                )
-                raise ValueError(f"an expression names {point!r}, which is no point{close}")
+                close = get_close_matches(point, names, n=1)
+                hint = f"; did you mean {close[0]!r}?" if close else ""
+                raise ValueError(f"an expression names {point!r}, which is no point{hint}")
         return self
 
     @model_validator(mode="after")
@@ -90,10 +91,9 @@ class Profile(Section):
         for name, changes in overrides.items():
             if name not in points:
                 raise ValueError(f"the profile has no point {name!r} to override")
+            fields = points[name].model_dump(exclude_unset=True) | dict(changes)
             try:
-                points[name] = Point.model_validate(
-                    points[name].model_dump(exclude_unset=True) | dict(changes)
-                )
+                points[name] = Point.model_validate(fields)
             except ValidationError as error:
                 raise ValueError(f"the override of {name!r}: {first_problem(error)}") from None
         return self._changed(points=list(points.values())) if overrides else self
@@ -104,23 +104,18 @@ class Profile(Section):
         return self._changed(rules=list(by_code.values())) if rules else self
 
     def _changed(self, **changes: object) -> "Profile":
+        fields = {name: getattr(self, name) for name in Profile.model_fields}
         try:
-            return Profile.model_validate(
-                {f: getattr(self, f) for f in Profile.model_fields} | changes
-            )
+            return Profile.model_validate(fields | changes)
         except ValidationError as error:
             raise ValueError(f"with the asset's own changes, {first_problem(error)}") from None
 
 
 @cache
 def shipped_names() -> list[str]:
-    return sorted(
-        file.name.removesuffix(".yaml") for file in (files(__package__) / "shipped").iterdir()
-    )
+    return sorted(file.name.removesuffix(".yaml") for file in _SHIPPED.iterdir())
 
 
 @cache
 def shipped_profile(name: str) -> Profile:
-    return parse_document(
-        (files(__package__) / "shipped" / f"{name}.yaml").read_bytes(), Profile, name
-    )
+    return parse_document((_SHIPPED / f"{name}.yaml").read_bytes(), Profile, name)

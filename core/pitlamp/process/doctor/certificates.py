@@ -5,9 +5,12 @@ from pathlib import Path
 
 from cryptography import x509
 
+from pitlamp.errors import PitlampError
 from pitlamp.process.doctor.findings import Findings, fault, ok, warning
+from pitlamp.process.document_files import read_limited
 
 _NOTICE_DAYS = 30
+_LARGEST_FILE = 2**20
 
 
 def lifetime(what: str, certificate: x509.Certificate, remedy: str) -> Findings:
@@ -29,11 +32,11 @@ def lifetime_of_file(path: Path | None, remedy: str) -> Findings:
     if path is None:
         return
     try:
-        content = path.read_bytes()
+        content = read_limited(path, _LARGEST_FILE)
         is_pem = b"-----BEGIN" in content
         load = x509.load_pem_x509_certificate if is_pem else x509.load_der_x509_certificate
         yield from lifetime(str(path), load(content), remedy)
-    except OSError as error:
-        yield fault("certificates", f"cannot read {path}: {error.strerror}", remedy)
+    except PitlampError as error:
+        yield fault("certificates", str(error), remedy)
     except ValueError:
         yield fault("certificates", f"{path} holds no certificate", remedy)

@@ -5,6 +5,7 @@ import os
 import shutil
 import stat
 import time
+from datetime import UTC, datetime
 from pathlib import Path
 from shlex import quote
 
@@ -71,9 +72,7 @@ def disk(folder: Path) -> Findings:
 
 def clock() -> Findings:
     if time.time() < _YEAR_2025:
-        text = (
-            f"the clock is not set: it says {time.strftime('%Y-%m-%d', time.gmtime(time.time()))}"
-        )
+        text = f"the clock is not set: it says {datetime.fromtimestamp(time.time(), UTC):%Y-%m-%d}"
         yield fault("clock", text, f"{_SET_THE_CLOCK}; check the clock's battery")
     elif (state := _kernel_clock_state()) == _TIME_ERROR:
         yield warning("clock", "no time service keeps the clock", _SET_THE_CLOCK)
