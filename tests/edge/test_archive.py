@@ -64,6 +64,21 @@ def test_any_bytes_at_any_times_come_back_exactly(chunks):
     assert columns.decode(columns.encode(chunks, LINKS), LINKS) == chunks
 
 
+def test_a_body_with_an_endless_list_is_refused_before_it_takes_memory():
+    filters = [{"id": lzma.FILTER_LZMA2, "dict_size": 4096}]
+    body = lzma.compress(struct.pack(">IB", 2**24 + 1, 1), lzma.FORMAT_RAW, filters=filters)
+    with pytest.raises(ValueError, match="more than 16,777,216 numbers"):
+        columns.decode(body, LINKS)
+
+
+def test_a_journal_entry_that_unpacks_beyond_the_limit_is_damage(tmp_path, monkeypatch):
+    path = tmp_path / "1.journal"
+    journal.append(path, [(SERIAL_LINE, bytes(1000), NOON)])
+    journal.append(path, hour_of(1))
+    monkeypatch.setattr(journal, "_LARGEST_ENTRY", 1000)
+    assert journal.read(path) == hour_of(1)
+
+
 @pytest.mark.parametrize("name", ["solar_inverter.bin", "flowmeter.txt", "tcp_all_functions.pcap"])
 def test_a_packed_capture_verifies_and_decodes_the_same(tmp_path, name):
     capture = public_data(f"captures/{name}")
@@ -183,28 +198,17 @@ def test_a_damaged_segment_costs_only_itself(tmp_path, at, capsys):
 
 def test_only_the_segments_of_a_period_are_read(tmp_path):
     chain_of(tmp_path)
-    assert list(read_archive(tmp_path, Span(NOON + 3 * HOUR, NOON + 3 * HOUR + 1)).batches) == [
-        hour_of(3)
-    ]
-    assert [line["values"][0] for line in decoded(tmp_path, "--from", "2026-05-29T00:00:00")] == [
-        4,
-        5,
-    ]
+    third = Span(NOON + 3 * HOUR, NOON + 3 * HOUR + 1)
+    assert list(read_archive(tmp_path, third).batches) == [hour_of(3)]
+    lines = decoded(tmp_path, "--from", "2026-05-29T00:00:00")
+    assert [line["values"][0] for line in lines] == [4, 5]
 
 
 def test_the_oldest_go_first_unless_they_are_held(tmp_path):
     chain = chain_of(tmp_path, 8)
     size = path_of(tmp_path, 8).stat().st_size
-    pitlamp(
-        "archive",
-        "hold",
-        tmp_path,
-        "claim",
-        "--from",
-        "2026-05-28T22:00",
-        "--to",
-        "2026-05-28T23:00",
-    )
+    period = ["--from", "2026-05-28T22:00", "--to", "2026-05-28T23:00"]
+    pitlamp("archive", "hold", tmp_path, "claim", *period)
 
     retention.make_room(chain, ArchiveSettings(max_size=int(3.5 * size), min_free_percent=0))
     assert (values_in(tmp_path), verify(tmp_path).problems) == ([2, 7, 8], [])

@@ -38,21 +38,13 @@ def polling(reply_of_unit_2=lambda cycle, reply: [reply], delay=0.02, pace=0.1):
 
 def test_the_figures_of_a_known_bus():
     def unit_2(cycle, reply):
-        return (
-            [[], [damaged(reply, 4)], [refuse(2, 6)], [refuse(2, 6)]][cycle % 10]
-            if cycle % 10 < 4
-            else [reply]
-        )
+        faults = {0: [], 1: [damaged(reply, 4)], 2: [refuse(2, 6)], 3: [refuse(2, 6)]}
+        return faults.get(cycle % 10, [reply])
 
     bus = statistics_of(polling(unit_2))
     unit = bus.units[2]
-    assert (unit.requests, unit.ok, unit.timeouts, unit.crc_errors, unit.exceptions) == (
-        100,
-        60,
-        10,
-        10,
-        {6: 20},
-    )
+    assert (unit.requests, unit.ok, unit.timeouts, unit.crc_errors) == (100, 60, 10, 10)
+    assert unit.exceptions == {6: 20}
     assert (bus.cycle_requests, bus.cycle_time, unit.reply_times.mean) == (3, 300_000, 20_000)
     assert bus.bytes_heard == 300 * 8 + 270 * 11 + 20 * 5
     assert bus.load(9600) == pytest.approx(bus.bytes_heard * 10 / 9600 / 30, rel=0.01)
@@ -88,10 +80,8 @@ def test_the_figures_of_a_known_bus():
     ids=lambda value: str(value) if isinstance(value, list) else "",
 )
 def test_each_fault_gives_its_finding_and_no_other(frames, expected):
-    assert [
-        (each.kind, each.unit)
-        for each in findings_of(statistics_of(frames), 9600 if expected else 19200)
-    ] == expected
+    findings = findings_of(statistics_of(frames), 9600 if expected else 19200)
+    assert [(each.kind, each.unit) for each in findings] == expected
 
 
 def test_the_report_says_who_wrote_which_setting_when(tmp_path):

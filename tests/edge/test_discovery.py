@@ -4,11 +4,13 @@ from random import Random
 
 import pytest
 
+from pitlamp_edge.discovery import survey
 from pitlamp_edge.simulators.mine_bus import traffic
 from tests.support.devices import random_device, verdicts
 from tests.support.frames import ask, read
 from tests.support.needs import public_data
 from tests.support.processes import pitlamp
+from tests.support.sniffing import sniff
 
 
 def discovered(file, *options):
@@ -62,3 +64,12 @@ def test_a_file_without_modbus_is_said_to_be_one(tmp_path, content, cause):
     result = pitlamp("discover", tmp_path / "bus.bin", check=False)
     assert result.returncode == 1
     assert cause in result.stderr
+
+
+def test_a_full_survey_keeps_each_blocks_first_and_latest_values(monkeypatch):
+    monkeypatch.setattr(survey, "_MOST_VALUES", 6)
+    heard = survey.Survey()
+    for event in sniff(read(unit, 0, [n, 7]) for unit in (1, 2) for n in range(5)):
+        heard.follow(event)
+    histories = [each for unit in heard.units_that_answered() for each in unit.blocks.values()]
+    assert [(len(each.rows), each.latest) for each in histories] == [(3, (4, 7)), (1, (4, 7))]

@@ -17,11 +17,8 @@ def decoded(file, *options):
 
 def decoded_here(file, **hints):
     capture = open_capture(str(file), Hints(**hints))
-    summary, writer, lines = (
-        Summary(str(file), capture, shows_progress=False),
-        JsonLines(capture.clock, None),
-        b"",
-    )
+    summary = Summary(str(file), capture, shows_progress=False)
+    writer, lines = JsonLines(capture.clock, None), b""
     for events in decode(capture.batches):
         summary.count(events)
         lines += writer.write(event for event in events if isinstance(event, Transaction))

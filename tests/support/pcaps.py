@@ -39,22 +39,16 @@ class Connection:
         return self._segment(False, payload, ACK)
 
     def _segment(self, from_client, payload, flags):
-        (source, source_port), (target, target_port) = (
-            self._ends[from_client],
-            self._ends[not from_client],
-        )
+        source, source_port = self._ends[from_client]
+        target, target_port = self._ends[not from_client]
         numbers = self._next[from_client] % 2**32, self._next[not from_client] % 2**32
         self._next[from_client] += len(payload) + bool(flags & SYN)
 
-        tcp = (
-            struct.pack(">HHIIBBHHH", source_port, target_port, *numbers, 0x50, flags, 65535, 0, 0)
-            + payload
-        )
+        header = struct.pack(">HHIIBBH4x", source_port, target_port, *numbers, 0x50, flags, 65535)
+        tcp = header + payload
         addresses = ip_address(source).packed + ip_address(target).packed
         if ":" in source:
             packet = b"\x86\xdd" + struct.pack(">IHBB", 6 << 28, len(tcp), 6, 64)
         else:
-            packet = b"\x08\x00" + struct.pack(
-                ">BBHHHBBH", 0x45, 0, 20 + len(tcp), 0, 0x4000, 64, 6, 0
-            )
+            packet = b"\x08\x00" + struct.pack(">BxH2xHBB2x", 0x45, 20 + len(tcp), 0x4000, 64, 6)
         return (bytes(12) + self._vlan + packet + addresses + tcp).ljust(60, b"\0")

@@ -11,7 +11,14 @@ from uuid import uuid4
 from pitlamp.process.private_files import write_private_file
 from pitlamp.times import SECOND, Microseconds
 from pitlamp_edge.archive import segments
-from pitlamp_edge.archive.envelope import DamagedError, Envelope, SigningKey, read_front, sign
+from pitlamp_edge.archive.envelope import (
+    READABLE,
+    DamagedError,
+    Envelope,
+    SigningKey,
+    read_front,
+    sign,
+)
 from pitlamp_edge.archive.segments import MANIFEST, Header, Manifest
 from pitlamp_edge.captures.capture import Clock
 from pitlamp_edge.protocols.links import Chunks
@@ -21,8 +28,6 @@ log = logging.getLogger(__name__)
 SEGMENT_BYTES = 2**20
 SEGMENT_CHUNKS = 50_000
 SEGMENT_TIME: Microseconds = 3600 * SECOND
-
-_READABLE = 0o644
 
 
 class Chain:
@@ -35,9 +40,8 @@ class Chain:
     def append(self, chunks: Chunks, clock: Clock) -> Envelope[Header]:
         header, body = Header.after(self.manifest, chunks, clock)
         envelope = sign(header, self.key)
-        write_private_file(
-            segments.path_of(self.folder, header.number), envelope.front + body, _READABLE
-        )
+        path = segments.path_of(self.folder, header.number)
+        write_private_file(path, envelope.front + body, READABLE)
         self._update(last=header.number, head=envelope.hash)
         return envelope
 
@@ -61,13 +65,13 @@ class Chain:
 
     def _keep_only_the_header(self, path: Path) -> None:
         try:
-            write_private_file(path, segments.read_header(path).front, _READABLE)
+            write_private_file(path, segments.read_header(path).front, READABLE)
         except DamagedError:
             path.unlink(missing_ok=True)
 
     def _update(self, **changes: object) -> None:
         manifest = self.manifest.model_copy(update=changes)
-        write_private_file(self.folder / MANIFEST, sign(manifest, self.key).front, _READABLE)
+        write_private_file(self.folder / MANIFEST, sign(manifest, self.key).front, READABLE)
         self.manifest = manifest
 
     def _last_manifest(self) -> Manifest:

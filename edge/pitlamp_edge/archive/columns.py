@@ -20,6 +20,7 @@ from pitlamp_edge.protocols.modbus.crc import with_crc
 MOST_BYTES = 64 * 2**20
 """What a reader will expand. A writer stays far below it."""
 
+_LONGEST_LIST = 2**24
 _FILTERS = [{"id": lzma.FILTER_LZMA2, "preset": 6, "dict_size": 2**20, "lc": 2, "pb": 0}]
 _LATEST: Microseconds = 2**60
 
@@ -56,9 +57,8 @@ def encode(chunks: Chunks, links: Sequence[Link]) -> bytes:
 def decode(body: bytes, links: Sequence[Link]) -> list[Chunk]:
     """Raises ValueError if it is no body."""
     try:
-        content = lzma.LZMADecompressor(lzma.FORMAT_RAW, filters=_FILTERS).decompress(
-            body, MOST_BYTES
-        )
+        decompressor = lzma.LZMADecompressor(lzma.FORMAT_RAW, filters=_FILTERS)
+        content = decompressor.decompress(body, MOST_BYTES)
         lists, at = [], 0
         for _ in range(6):
             numbers, at = _unpack_numbers(content, at)
@@ -138,14 +138,15 @@ def _pack_numbers(numbers: Sequence[int]) -> bytes:
     """All the lowest bytes first, then all the next: the higher ones are mostly zero."""
     width = max(1, (max(numbers, default=0).bit_length() + 7) // 8)
     little_endian = struct.pack(f"<{len(numbers)}Q", *numbers)
-    return struct.pack(">IB", len(numbers), width) + b"".join(
-        little_endian[n::8] for n in range(width)
-    )
+    planes = (little_endian[plane::8] for plane in range(width))
+    return struct.pack(">IB", len(numbers), width) + b"".join(planes)
 
 
 def _unpack_numbers(content: bytes, at: int) -> tuple[Sequence[int], int]:
     count, width = struct.unpack_from(">IB", content, at)
     at += 5
+    if count > _LONGEST_LIST:
+        raise ValueError(f"a list has more than {_LONGEST_LIST:,} numbers")
     if not 1 <= width <= 8 or at + count * width > len(content):
         raise ValueError("a list of numbers runs past the end")
     little_endian = bytearray(8 * count)

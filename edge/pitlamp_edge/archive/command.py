@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from pitlamp.errors import PitlampError
-from pitlamp.process.commands import command_group
+from pitlamp.process.commands import command_group, print_notes
+from pitlamp.process.document_files import read_limited
 from pitlamp.terminal import table_lines
 from pitlamp.times import parse_moment, to_iso
 from pitlamp_edge.archive import holds, journal, packing, segments, verifying
@@ -42,8 +44,7 @@ def pack(
     for last in packing.pack(source, folder, signing_key):
         size += last.header.size
         print(f"segment {last.header.number}: {size:,} bytes so far", file=sys.stderr)
-    for note in source.notes:
-        print(f"Note: {note}", file=sys.stderr)
+    print_notes(source.notes)
     if last is None:
         raise PitlampError(f"{capture} has nothing to pack: {source.if_empty}")
     print(f"key   {last.header.signer}\nhead  {last.hash}")
@@ -117,8 +118,8 @@ def release(folder: Folder, name: str) -> None:
 
 def _load_key(path: Path) -> SigningKey:
     try:
-        key = serialization.load_pem_private_key(path.read_bytes(), password=None)
-    except (TypeError, ValueError):
+        key = serialization.load_pem_private_key(read_limited(path, 2**16), password=None)
+    except (TypeError, UnsupportedAlgorithm, ValueError):
         key = None
     if not isinstance(key, ec.EllipticCurvePrivateKey) or key.curve.name != ec.SECP256R1.name:
         raise PitlampError(f"{path} must hold a P-256 private key in PEM, without a password")

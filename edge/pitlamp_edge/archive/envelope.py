@@ -16,6 +16,8 @@ from pitlamp.errors import PitlampError
 
 MAGIC = b"PLA"
 VERSION = 1
+READABLE = 0o644
+"""The mode of an archive's files, which hold no secret."""
 
 _PREAMBLE = struct.Struct(">3sBI")
 _SIGNATURE_BYTES = 64
@@ -63,10 +65,8 @@ class Envelope(Generic[_Header]):
     @property
     def is_authentic(self) -> bool:
         try:
-            x, y = (
-                int.from_bytes(base64.urlsafe_b64decode(f"{n}=="))
-                for n in self.header.key.split(".")
-            )
+            parts = self.header.key.split(".")
+            x, y = (int.from_bytes(base64.urlsafe_b64decode(f"{part}==")) for part in parts)
             key = ec.EllipticCurvePublicNumbers(x, y, ec.SECP256R1()).public_key()
             r, s = int.from_bytes(self.signature[:32]), int.from_bytes(self.signature[32:])
             key.verify(utils.encode_dss_signature(r, s), self.signed_bytes, _ECDSA)
@@ -77,9 +77,8 @@ class Envelope(Generic[_Header]):
 
 def sign(header: _Header, key: SigningKey) -> Envelope[_Header]:
     point = key.public_key().public_numbers()
-    header = header.model_copy(
-        update={"key": ".".join(_base64url(n.to_bytes(32)) for n in (point.x, point.y))}
-    )
+    public_key = ".".join(_base64url(number.to_bytes(32)) for number in (point.x, point.y))
+    header = header.model_copy(update={"key": public_key})
     text = header.model_dump_json().encode()
     signed_bytes = _PREAMBLE.pack(MAGIC, VERSION, len(text)) + text
     r, s = utils.decode_dss_signature(key.sign(signed_bytes, _ECDSA))

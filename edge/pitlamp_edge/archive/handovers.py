@@ -6,7 +6,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from pitlamp.process.private_files import write_private_file
-from pitlamp_edge.archive.envelope import DamagedError, Signed, SigningKey, read_front, sign
+from pitlamp_edge.archive.envelope import (
+    READABLE,
+    DamagedError,
+    Signed,
+    SigningKey,
+    read_front,
+    sign,
+)
 
 SUFFIX = ".handover"
 
@@ -18,7 +25,7 @@ class Handover(Signed):
 
 def write(folder: Path, old_key: SigningKey, successor: str) -> None:
     envelope = sign(Handover(archive="", successor=successor), old_key)
-    write_private_file(folder / f"{envelope.header.signer}{SUFFIX}", envelope.front, 0o644)
+    write_private_file(folder / f"{envelope.header.signer}{SUFFIX}", envelope.front, READABLE)
 
 
 def main_line(folder: Path, signers: Iterable[str]) -> list[str]:

@@ -8,6 +8,7 @@ from pydantic import AwareDatetime, BaseModel, ValidationError
 from pitlamp.errors import PitlampError, first_problem
 from pitlamp.process.private_files import write_private_file
 from pitlamp.times import from_datetime
+from pitlamp_edge.archive.envelope import READABLE
 from pitlamp_edge.captures.dating import Span
 
 _FILE = "holds.json"
@@ -37,6 +38,5 @@ def load(folder: Path) -> dict[str, Hold]:
 
 
 def save(folder: Path, holds: dict[str, Hold]) -> None:
-    write_private_file(
-        folder / _FILE, _Holds(holds=holds).model_dump_json(indent=2).encode(), 0o644
-    )
+    content = _Holds(holds=holds).model_dump_json(indent=2).encode()
+    write_private_file(folder / _FILE, content, READABLE)

@@ -16,6 +16,8 @@ SUFFIX = ".journal"
 
 _MAGIC = b"PLJ\x01"
 _ENTRY = struct.Struct(">4sII")
+_LARGEST_ENTRY = 128 * 2**20
+"""Unpacked. A full backlog, in hex, is half of this."""
 _ROWS = TypeAdapter(list[tuple[Framing, str, str, str, int | None]])
 _link = lru_cache(maxsize=256)(Link)  # one object for all of a line's chunks
 
@@ -63,7 +65,7 @@ def read(path: Path) -> list[Chunk]:
 def _chunks_in(content: bytes) -> list[Chunk] | None:
     """None if it is no entry, though its checksum is right."""
     try:
-        rows = _ROWS.validate_json(zlib.decompress(content))
+        rows = _ROWS.validate_json(zlib.decompressobj().decompress(content, _LARGEST_ENTRY))
         return [(_link(*row[:3]), bytes.fromhex(row[3]), row[4]) for row in rows]
     except (ValueError, zlib.error):
         return None

@@ -25,9 +25,8 @@ def pack(capture: Capture, folder: Path, key: SigningKey) -> Iterator[Envelope[H
             chunks.append(chunk)
             size += len(chunk[1])
             first_time, time = chunks[0][2], chunk[2]
-            if is_full(
-                size, len(chunks), 0 if time is None or first_time is None else time - first_time
-            ):
+            duration = 0 if time is None or first_time is None else time - first_time
+            if is_full(size, len(chunks), duration):
                 yield chain.append(chunks, capture.clock)
                 chunks, size = [], 0
     if chunks:

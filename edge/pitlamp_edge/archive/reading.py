@@ -24,16 +24,12 @@ def read_archive(folder: Path, span: Span = ALL_TIME) -> Capture:
 
     paths = [path for number, path in files.items() if not manifest.is_emptied(number)]
     newest = max(files, default=0)
-    journals = [
-        path for n, path in segments.numbered_files(folder, journal.SUFFIX).items() if n > newest
-    ]
-    capture = read_segments(paths, span, journals)
-    if (
-        missing := manifest.last
-        - manifest.first
-        + 1
-        - sum(manifest.first <= n <= manifest.last for n in files)
-    ):
+    journals = segments.numbered_files(folder, journal.SUFFIX)
+    unsealed = [path for number, path in journals.items() if number > newest]
+    capture = read_segments(paths, span, unsealed)
+
+    expected = range(manifest.first, manifest.last + 1)
+    if missing := len(expected) - sum(number in expected for number in files):
         capture.notes.append(f"{missing:,} segments are missing: see `pitlamp archive verify`")
     return capture
 
@@ -53,9 +49,8 @@ def read_segments(
             wanted.append((envelope.header.number, path))
 
     batches = _batches([path for _, path in sorted(wanted)], journals, notes)
-    return Capture(
-        "an archive", clock, batches, notes, "there is none in the segments that could be read"
-    )
+    if_empty = "there is none in the segments that could be read"
+    return Capture("an archive", clock, batches, notes, if_empty)
 
 
 def _batches(paths: Sequence[Path], journals: Sequence[Path], notes: list[str]) -> Iterator[Chunks]:

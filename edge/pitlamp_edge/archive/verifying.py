@@ -124,11 +124,12 @@ def _broken_links(
     folder: Path, chain: dict[int, Envelope[Header]], manifest: Manifest | None
 ) -> Iterator[str]:
     for number, envelope in sorted(chain.items()):
-        after = chain.get(number + 1)
-        is_last = manifest is not None and number == manifest.last
-        expected = (
-            after.header.previous if after else manifest.head if manifest and is_last else None
-        )
-        if expected not in (None, envelope.hash):
+        if after := chain.get(number + 1):
+            expected = after.header.previous
+        elif manifest and number == manifest.last:
+            expected = manifest.head
+        else:
+            continue
+        if envelope.hash != expected:
             name = segments.path_of(folder, number).name
             yield f"{name} is changed: it is not the one that the chain names"

@@ -4,7 +4,6 @@ import gc
 import sys
 import typing
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, BinaryIO
 
@@ -85,14 +84,12 @@ def decode(
 
     if stats:
         _report(batches, Report(capture.clock, baud))
+    elif pcap:
+        with pcap.open("wb") as output:
+            _write(batches, PcapFile(), output)
     else:
-        writer = (
-            PcapFile()
-            if pcap
-            else (JsonLines if jsonl else CsvRows if csv else Table)(capture.clock, naming)
-        )
-        with pcap.open("wb") if pcap else nullcontext(sys.stdout.buffer) as output:
-            _write(batches, writer, output)
+        layout = JsonLines if jsonl else CsvRows if csv else Table
+        _write(batches, layout(capture.clock, naming), sys.stdout.buffer)
     summary.conclude()
 
 

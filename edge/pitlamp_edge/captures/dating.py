@@ -6,10 +6,7 @@ from typing import NamedTuple
 
 from pitlamp.times import SECOND, Microseconds
 from pitlamp_edge.captures.capture import Capture, Clock, Hints
-from pitlamp_edge.protocols.links import Chunks
-
-BITS_A_BYTE = 10
-"""At 8N1. With parity or a second stop bit it is 11."""
+from pitlamp_edge.protocols.links import BITS_A_BYTE, Chunks
 
 _USUAL_BAUD = 19200
 _BYTES_A_STEP = 8

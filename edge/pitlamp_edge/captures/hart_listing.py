@@ -6,7 +6,7 @@ from collections import Counter
 from pitlamp_edge.captures.capture import Capture
 from pitlamp_edge.captures.dating import Span
 from pitlamp_edge.captures.outputs.hart_frames import FrameCsvRows, FrameJsonLines, FrameTable
-from pitlamp_edge.captures.summary import Progress, print_notes
+from pitlamp_edge.captures.summary import Progress, print_first_notes
 from pitlamp_edge.protocols.hart_sensor.sniffer import Sniffer
 
 
@@ -28,7 +28,7 @@ def list_frames(capture: Capture, span: Span, *, jsonl: bool, csv: bool) -> None
         progress.reached(counts.total())
     sniffer.finish()
 
-    print_notes(capture)
+    print_first_notes(capture)
     kinds = ", ".join(f"{counts[kind]:,} {kind}" for kind in ("requests", "repeats", "replies"))
     print(
         f"Read as {capture.kind} of a WirelessHART sensor board: "

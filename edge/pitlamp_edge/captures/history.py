@@ -59,9 +59,8 @@ class _Buses:
         return self._samplings[self._bus].afterwards(event, self._now)
 
     def finish(self) -> list[Sample]:
-        return [
-            s for each in self._samplings.values() for s in each.recorder.interrupted(self._now)
-        ]
+        recorders = (sampling.recorder for sampling in self._samplings.values())
+        return [sample for recorder in recorders for sample in recorder.interrupted(self._now)]
 
     def _settings_for(self, bus: str) -> BusSettings:
         if not self._samplings:

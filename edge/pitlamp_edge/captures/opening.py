@@ -10,6 +10,7 @@ from pitlamp.errors import PitlampError
 from pitlamp_edge.captures import compression, dating
 from pitlamp_edge.captures.capture import Capture, Hints
 from pitlamp_edge.captures.formats import pcap, raw, tap, text
+from pitlamp_edge.captures.formats.pcap_files import is_pcap
 from pitlamp_edge.captures.inputs import Input, descriptor_blocks, file_blocks, with_head
 from pitlamp_edge.protocols.links import SERIAL_LINE, Chunks
 
@@ -50,7 +51,7 @@ def _file(path: Path, hints: Hints, numbering: tap.Numbering | None = None) -> C
 
 def _detect(source: Input, hints: Hints, numbering: tap.Numbering | None = None) -> Capture:
     source = compression.expanded(source)
-    if pcap.is_pcap(source.head):
+    if is_pcap(source.head):
         return pcap.read(source)
 
     encoding = text.encoding_of(source.head)

@@ -22,9 +22,8 @@ def hints_from(
     start: str | None, zone: str | None, order: DateOrder | None, baud: int | None
 ) -> Hints:
     time_zone = zone_named(zone)
-    return Hints(
-        time_zone, order, from_datetime(parse_moment(start, time_zone)) if start else None, baud
-    )
+    began = from_datetime(parse_moment(start, time_zone)) if start else None
+    return Hints(time_zone, order, began, baud)
 
 
 def zone_named(name: str | None) -> tzinfo:

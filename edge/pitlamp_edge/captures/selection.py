@@ -10,6 +10,7 @@ from pitlamp.times import SECOND, Microseconds, from_datetime, parse_moment
 from pitlamp_edge.captures.capture import Clock
 from pitlamp_edge.captures.dating import ALL_TIME, Span
 from pitlamp_edge.protocols.modbus.messages import Event, Noise, Transaction
+from pitlamp_edge.protocols.modbus.shapes import EXCEPTION_FLAG
 
 _SECONDS = re.compile(r"\d{1,12}(\.\d*)?")
 
@@ -21,17 +22,18 @@ def numbers(option: str, lists: Sequence[str]) -> frozenset[int]:
         match = re.fullmatch(r"(\d{1,3})(?:-(\d{1,3}))?", item)
         if match is None:
             raise PitlampError(f"{option} takes numbers such as 3, 1,4 or 10-16, not {item!r}")
-        chosen.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+        first, last = int(match[1]), int(match[2] or match[1])
+        if last < first:
+            raise PitlampError(f"{option} takes the lower number first: {last}-{first}, not {item}")
+        chosen.update(range(first, last + 1))
     return frozenset(chosen)
 
 
 def span_between(start: str | None, end: str | None, zone: tzinfo) -> Span:
     def parse(text: str) -> Microseconds:
-        return (
-            round(float(text) * SECOND)
-            if _SECONDS.fullmatch(text)
-            else from_datetime(parse_moment(text, zone))
-        )
+        if _SECONDS.fullmatch(text):
+            return round(float(text) * SECOND)
+        return from_datetime(parse_moment(text, zone))
 
     return Span(parse(start) if start else ALL_TIME.start, parse(end) if end else ALL_TIME.end)
 
@@ -60,9 +62,7 @@ class Selection:
             return False
         if isinstance(event, Noise):
             return not (self.units or self.functions)
-        unit, function = (event.request.frame if isinstance(event, Transaction) else event.frame)[
-            :2
-        ]
-        return (not self.units or unit in self.units) and (
-            not self.functions or function & 0x7F in self.functions
-        )
+        frame = event.request.frame if isinstance(event, Transaction) else event.frame
+        unit, function = frame[0], frame[1] & ~EXCEPTION_FLAG
+        has_the_unit = not self.units or unit in self.units
+        return has_the_unit and (not self.functions or function in self.functions)

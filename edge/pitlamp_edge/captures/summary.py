@@ -6,6 +6,7 @@ from collections import Counter
 from operator import itemgetter
 
 from pitlamp.errors import PitlampError
+from pitlamp.process.commands import print_notes
 from pitlamp_edge.captures.capture import Capture, Protocol
 from pitlamp_edge.protocols.modbus.messages import Event, Noise, Status, Transaction
 
@@ -27,11 +28,10 @@ class Progress:
             self._next += _PROGRESS_SECONDS
 
 
-def print_notes(capture: Capture) -> None:
-    for note in capture.notes[:_NOTES_SHOWN]:
-        print(f"Note: {note}", file=sys.stderr)
+def print_first_notes(capture: Capture) -> None:
+    print_notes(capture.notes[:_NOTES_SHOWN])
     if len(capture.notes) > _NOTES_SHOWN:
-        print(f"Note: and {len(capture.notes) - _NOTES_SHOWN:,} more", file=sys.stderr)
+        print_notes([f"and {len(capture.notes) - _NOTES_SHOWN:,} more"])
 
 
 class Summary:
@@ -55,7 +55,7 @@ class Summary:
     def conclude(self) -> None:
         """Print the counts, or refuse a capture that held no Modbus."""
         capture, frames = self._capture, self._statuses.total() + self._unpaired_replies
-        print_notes(capture)
+        print_first_notes(capture)
 
         # In enough noise, a few frames pass the CRC by chance; whole transactions do not.
         has_an_answer = self._statuses[Status.OK] or self._statuses[Status.EXCEPTION]

@@ -6,14 +6,15 @@ from typing import Annotated
 
 import typer
 
+from pitlamp.discovery import Discovery
 from pitlamp.documents import to_yaml
 from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
 from pitlamp.process.document_files import read_document
 from pitlamp.profiles.profile import Profile
 from pitlamp_edge.captures import options, selection
+from pitlamp_edge.commissioning.surveying import survey_of
 from pitlamp_edge.discovery.findings import discovery_of
-from pitlamp_edge.discovery.survey import survey_of
 
 app = command_group()
 
@@ -35,24 +36,26 @@ def discover(
     """Find the units, blocks and poll cycle in traffic, guess the types, and draft profiles."""
     known = {path.stem: read_document(path, Profile) for path in profile or []}
     hints = options.hints_from(None, None, None, baud)
-    found = discovery_of(
-        survey_of(file, hints, selection.span_between(since, None, hints.zone), seconds), known
-    )
+    span = selection.span_between(since, None, hints.zone)
+    found = discovery_of(survey_of(file, hints, span, seconds), known)
 
     if draft:
-        files = {f"unit-{unit.unit}.yaml": to_yaml(unit.draft) for unit in reversed(found.units)}
-        for name in (name for name in files if (draft / name).exists()):
-            raise PitlampError(
-                f"{draft / name} exists, and may hold your work; choose another folder"
-            )
-        draft.mkdir(parents=True, exist_ok=True)
-        for name, text in files.items():
-            (draft / name).write_text(text, encoding="utf-8")
-        print(f"{len(files)} draft profiles are in {draft}", file=sys.stderr)
-
+        _write_drafts(found, draft)
     if as_json:
         print(found.model_dump_json())
         return
     print("\n".join(found.lines()))
-    for unit in [] if draft else found.units:
-        print(f"\n--- # a draft profile for unit {unit.unit}\n{to_yaml(unit.draft)}", end="")
+    if not draft:
+        for unit in found.units:
+            print(f"\n--- # a draft profile for unit {unit.unit}\n{to_yaml(unit.draft)}", end="")
+
+
+def _write_drafts(found: Discovery, folder: Path) -> None:
+    """Where several buses have a unit of one number, it is the first bus's."""
+    drafts = {folder / f"unit-{unit.unit}.yaml": unit.draft for unit in reversed(found.units)}
+    if taken := next(filter(Path.exists, drafts), None):
+        raise PitlampError(f"{taken} exists, and may hold your work; choose another folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, draft in drafts.items():
+        path.write_text(to_yaml(draft), encoding="utf-8")
+    print(f"{len(drafts)} draft profiles are in {folder}", file=sys.stderr)

@@ -112,7 +112,7 @@ def _report(imported: Imported) -> None:
 
 def _values(profile: Profile, capture: str, unit: int | None) -> list[str]:
     from pitlamp_edge.captures.capture import Hints
-    from pitlamp_edge.discovery.survey import survey_of
+    from pitlamp_edge.commissioning.surveying import survey_of
 
     units = survey_of(capture, Hints()).units_that_answered()
     chosen = [each for each in units if unit in (None, each.number)]

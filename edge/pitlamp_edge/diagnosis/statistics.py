@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from statistics import median_low
 
 from pitlamp.times import SECOND, Microseconds
+from pitlamp_edge.protocols.links import BITS_A_BYTE
 from pitlamp_edge.protocols.modbus.messages import (
     Event,
     Noise,
@@ -83,12 +84,10 @@ class BusStatistics:
     def cycle_time(self) -> Microseconds:
         return median_low(time for _, time in self._cycles) if self._cycles else 0
 
-    def load(self, baud: int, bits_a_byte: int = 10) -> float | None:
-        return (
-            self.bytes_heard * bits_a_byte * SECOND / baud / self.duration
-            if self.duration
-            else None
-        )
+    def load(self, baud: int) -> float | None:
+        if not self.duration:
+            return None
+        return self.bytes_heard * BITS_A_BYTE * SECOND / baud / self.duration
 
     def count(self, event: Event) -> None:
         if event.time is not None:
@@ -143,11 +142,9 @@ class BusStatistics:
         before = self._recent[-1] if self._recent else None
         if before is None or before.status is not Status.NO_RESPONSE or before.link.master:
             return
-        if (
-            before.time is not None
-            and transaction.time is not None
-            and before.request != transaction.request
-        ):
+        if before.time is None or transaction.time is None:
+            return
+        if before.request != transaction.request:
             usual_wait = self.units[before.request.unit].reply_times.mean
             self.hasty_requests += 0 < transaction.time - before.time < usual_wait
 

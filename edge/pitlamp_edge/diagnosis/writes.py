@@ -43,11 +43,8 @@ class WriteLog:
         return writes
 
     def _writes_in(self, transaction: Transaction) -> list[Write]:
-        block, unit, status = (
-            transaction.request.written,
-            transaction.request.unit,
-            transaction.status,
-        )
+        request, status, time = transaction.request, transaction.status, transaction.time
+        block, unit, master = request.written, request.unit, transaction.link.master
         if block is None:
             return []
         if len(self._attempts) > _MOST_SETTINGS:
@@ -57,19 +54,10 @@ class WriteLog:
         for address, value in enumerate(block.values, block.address):
             before, key = known.get(address), (unit, block.table, address)
             attempt = value if status is Status.BROADCAST else None, status
-            if before != value if status is Status.OK else self._attempts.get(key) != attempt:
+            is_news = before != value if status is Status.OK else self._attempts.get(key) != attempt
+            if is_news:
                 point = block.table.point_name(address)
-                writes.append(
-                    Write(
-                        transaction.time,
-                        transaction.link.master,
-                        unit,
-                        point,
-                        before,
-                        value,
-                        status,
-                    )
-                )
+                writes.append(Write(time, master, unit, point, before, value, status))
             self._attempts[key] = attempt
             if status is Status.OK:
                 known[address] = value

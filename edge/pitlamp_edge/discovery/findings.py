@@ -7,7 +7,7 @@ from pitlamp.profiles.point import Point
 from pitlamp.profiles.profile import MOST_POINTS, Profile, shipped_names, shipped_profile
 from pitlamp.profiles.raw_types import RawType
 from pitlamp.times import SECOND
-from pitlamp_edge.discovery.guessing import Behaviour, Guess, guesses_for
+from pitlamp_edge.discovery.guessing import Guess, guesses_for
 from pitlamp_edge.discovery.matching import matches_for
 from pitlamp_edge.discovery.survey import Survey, UnitSurvey
 
@@ -27,9 +27,7 @@ def discovery_of(survey: Survey, known: Mapping[str, Profile]) -> Discovery:
 
 def _found(unit: UnitSurvey, profiles: Mapping[str, Profile]) -> FoundUnit:
     guesses = guesses_for(unit.blocks)
-    in_use = [
-        guess for guess in guesses if guess.behaviour is not Behaviour.CONSTANT or any(guess.latest)
-    ]
+    in_use = [guess for guess in guesses if guess.is_in_use]
     points = list(map(_point, in_use))
     description = (
         f"A draft for unit {unit.number}, guessed from traffic. "
@@ -43,8 +41,7 @@ def _found(unit: UnitSurvey, profiles: Mapping[str, Profile]) -> FoundUnit:
             FoundValue(**guess._asdict() | {"latest": point.shown(point.value_of(guess.latest))})
             for guess, point in zip(in_use, points, strict=True)
         ],
-        always_zero=sum(guess.registers for guess in guesses)
-        - sum(guess.registers for guess in in_use),
+        always_zero=sum(guess.registers for guess in guesses if not guess.is_in_use),
         matches=matches_for(unit, guesses, profiles),
         draft=Profile(version=1, description=description, points=points[:MOST_POINTS]),
     )

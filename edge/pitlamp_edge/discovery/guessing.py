@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from pitlamp.profiles.raw_types import ByteOrder, RawType, in_order
 from pitlamp.tables import Table
-from pitlamp_edge.discovery import evidence
-from pitlamp_edge.discovery.evidence import Rows
+from pitlamp_edge.discovery import scoring
+from pitlamp_edge.discovery.scoring import Rows
 from pitlamp_edge.discovery.survey import BlockHistory
 from pitlamp_edge.protocols.modbus.messages import Span
 
@@ -37,6 +37,10 @@ class Guess(NamedTuple):
     behaviour: Behaviour = Behaviour.CONSTANT
     latest: tuple[int, ...] = ()
 
+    @property
+    def is_in_use(self) -> bool:
+        return self.behaviour is not Behaviour.CONSTANT or any(self.latest)
+
 
 def guesses_for(blocks: Mapping[Span, BlockHistory]) -> list[Guess]:
     """A device keeps to one word order, so the clear cases of a first pass settle the others."""
@@ -52,9 +56,8 @@ def _all_guesses(blocks: Mapping[Span, BlockHistory], order: ByteOrder | None) -
             places = {(span.table, guess.address + n) for n in range(guess.registers)}
             if not places & taken and guess.address + guess.registers <= 0x10000:
                 taken |= places
-                cut = slice(
-                    guess.address - span.address, guess.address - span.address + guess.registers
-                )
+                start = guess.address - span.address
+                cut = slice(start, start + guess.registers)
                 behaviour = _behaviour(guess, _distinct(history.rows, cut))
                 guesses.append(guess._replace(behaviour=behaviour, latest=history.latest[cut]))
     return sorted(guesses)
@@ -87,39 +90,37 @@ def _readings(
     span: Span, rows: Rows, at: int, usual: ByteOrder | None
 ) -> Iterator[tuple[float, Guess]]:
     def guess(registers: int, kind: RawType, order: ByteOrder, confidence: float) -> Guess:
-        return Guess(
-            span.table, span.address + at, registers, kind, order, round(min(confidence, 0.99), 2)
-        )
+        confidence = round(min(confidence, 0.99), 2)
+        return Guess(span.table, span.address + at, registers, kind, order, confidence)
 
     kind, confidence = _one_register([row[0] for row in _distinct(rows, slice(at, at + 1))])
     yield _PLAIN_REGISTER, guess(1, kind, ByteOrder.ABCD, confidence)
-    if length := evidence.text_length(rows, at):
+    if length := scoring.text_length(rows, at):
         yield 0.9, guess(length, RawType.STRING, ByteOrder.ABCD, 0.9 if length > 3 else 0.7)
 
     for kind in (RawType.UINT32, RawType.FLOAT32, RawType.FLOAT64):
         if at + kind.registers > span.size:
             continue
         history = _distinct(rows, slice(at, at + kind.registers))
-        for order, rarity in _RARITY.items():
-            is_integer = kind is RawType.UINT32
-            score = (
-                evidence.integer32(history, order)
-                if is_integer
-                else evidence.floating(history, order, kind)
-            )
+        for order in _RARITY:
+            found, score = _wide_reading(history, kind, order)
             if score:
-                score += (
-                    -rarity
-                    if usual is None
-                    else _OF_THE_DEVICES_ORDER
-                    if order is usual
-                    else _OF_ANOTHER_ORDER
-                )
-                is_signed = is_integer and any(in_order(row, order)[0] >= 0xF0 for row in history)
-                yield (
-                    score,
-                    guess(kind.registers, RawType.INT32 if is_signed else kind, order, score),
-                )
+                score += _bias(order, usual)
+                yield score, guess(kind.registers, found, order, score)
+
+
+def _wide_reading(history: Rows, kind: RawType, order: ByteOrder) -> tuple[RawType, float]:
+    if kind is not RawType.UINT32:
+        return kind, scoring.floating(history, order, kind)
+    score = scoring.integer32(history, order)
+    is_signed = score and any(in_order(row, order)[0] >= 0xF0 for row in history)
+    return RawType.INT32 if is_signed else kind, score
+
+
+def _bias(order: ByteOrder, usual: ByteOrder | None) -> float:
+    if usual is None:
+        return -_RARITY[order]
+    return _OF_THE_DEVICES_ORDER if order is usual else _OF_ANOTHER_ORDER
 
 
 def _distinct(rows: Rows, cut: slice) -> list[Sequence[int]]:
@@ -132,8 +133,8 @@ def _one_register(values: Sequence[int]) -> tuple[RawType, float]:
     if len(values) == 1:
         is_small_negative = 0xF000 <= values[0] < 0xFFFF
         return (RawType.INT16 if is_small_negative else RawType.UINT16), 0.3
-    as_signed = [evidence.signed(value) for value in values]
-    if not _is_counting(values, 16) and evidence.roughness(as_signed) < evidence.roughness(values):
+    as_signed = [scoring.signed(value) for value in values]
+    if not _is_counting(values, 16) and scoring.roughness(as_signed) < scoring.roughness(values):
         return RawType.INT16, 0.95
     if min(values) >= 0xE000 and not _is_counting(values, 16):
         return RawType.INT16, 0.7
@@ -158,12 +159,8 @@ def _behaviour(guess: Guess, history: Rows) -> Behaviour:
     # Flags jump by whole bits, one or two at a time. A measurement's steps carry from bit to bit.
     flips = [(earlier ^ later).bit_count() for earlier, later in pairwise(values)]
     is_sparse = sum(flips) <= 1.3 * len(flips)
-    fills_its_range = len(set(values)) > 2 and len(set(values)) > 0.7 * (
-        max(values) - min(values) + 1
-    )
-    is_small = max(values) <= 1 or max(values) - min(values) > 1
-    return (
-        Behaviour.FLAGS
-        if guess.type.is_integer and is_sparse and is_small and not fills_its_range
-        else Behaviour.ANALOGUE
-    )
+    levels, extent = len(set(values)), max(values) - min(values)
+    fills_its_range = levels > 2 and levels > 0.7 * (extent + 1)
+    only_dithers = max(values) > 1 and extent <= 1
+    is_flags = guess.type.is_integer and is_sparse and not (fills_its_range or only_dithers)
+    return Behaviour.FLAGS if is_flags else Behaviour.ANALOGUE

@@ -22,17 +22,12 @@ def matches_for(
 def _fit(unit: UnitSurvey, guesses: Sequence[Guess], profile: Profile) -> float:
     """The share of its points that make sense, times the share of the data that it explains."""
     mapped = {(point.table, address) for point in profile.points for address in point.addresses}
-    in_use = [g for g in guesses if g.behaviour is not Behaviour.CONSTANT or any(g.latest)]
+    in_use = [guess for guess in guesses if guess.is_in_use]
     if not in_use or not profile.points:
         return 0
 
-    weights = [
-        (1 if g.behaviour is Behaviour.CONSTANT else 3, (g.table, g.address) in mapped)
-        for g in in_use
-    ]
-    explained = sum(weight for weight, is_mapped in weights if is_mapped) / sum(
-        weight for weight, _ in weights
-    )
+    covered = [guess for guess in in_use if (guess.table, guess.address) in mapped]
+    explained = sum(map(_weight, covered)) / sum(map(_weight, in_use))
     by_place = {(guess.table, guess.address): guess for guess in guesses}
     sensible = sum(
         _makes_sense(point, unit, by_place.get((point.table, point.address)))
@@ -41,14 +36,17 @@ def _fit(unit: UnitSurvey, guesses: Sequence[Guess], profile: Profile) -> float:
     return (sensible / len(profile.points)) ** 2 * explained
 
 
+def _weight(guess: Guess) -> int:
+    return 1 if guess.behaviour is Behaviour.CONSTANT else 3
+
+
 def _makes_sense(point: Point, unit: UnitSurvey, guess: Guess | None) -> bool:
     registers = unit.latest(point.table, point.addresses)
     if registers is None or point.value_of(registers) is None:
         return False
     if point.flags:
-        return not int.from_bytes(in_order(registers, point.order)) & ~sum(
-            1 << bit for bit in point.flags
-        )
+        known_bits = sum(1 << bit for bit in point.flags)
+        return not int.from_bytes(in_order(registers, point.order)) & ~known_bits
     if point.labels:
         return point.value_of(registers) in point.labels
     if guess is None:
@@ -59,7 +57,5 @@ def _makes_sense(point: Point, unit: UnitSurvey, guess: Guess | None) -> bool:
         return False
     if not is_moving and not any(registers):
         return point.deadband == 0  # a measurement that is always nothing says little for it
-    return guess.confidence < 0.8 or (guess.type.is_integer, guess.registers) == (
-        point.type.is_integer,
-        len(registers),
-    )
+    is_alike = guess.type.is_integer == point.type.is_integer and guess.registers == len(registers)
+    return is_alike or guess.confidence < 0.8

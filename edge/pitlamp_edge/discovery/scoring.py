@@ -81,9 +81,8 @@ def floating(rows: Rows, order: ByteOrder, kind: RawType) -> float:
     if len(distinct) < 4:
         return 0.35 if kind is RawType.FLOAT32 and 0.01 < sizes[0] < 1e6 else 0
     carried, other = _carries(words)
-    is_tail_noise = all(
-        roughness(column) > 10 for column in lower[-2 if kind is RawType.FLOAT64 else 0 :]
-    )
+    tail = lower[-2:] if kind is RawType.FLOAT64 else lower
+    is_tail_noise = all(roughness(column) > 10 for column in tail)
     if is_tail_noise and len(set(lower[0])) > 2 and roughness(highs) < roughness(lower[-1]) - 2:
         # Of the two ends of a mantissa's noise, the right one makes the whole smoother.
         whole = roughness([int.from_bytes(in_order(row, order)) for row in rows])
@@ -104,8 +103,5 @@ def text_length(rows: Rows, start: int) -> int:
         if low == 0:
             break
     text = in_order(rows[0][start:end], ByteOrder.ABCD)
-    return (
-        end - start
-        if end - start >= 3 and sum(chr(byte).isalnum() for byte in text) >= 0.7 * len(text)
-        else 0
-    )
+    is_wordy = sum(chr(byte).isalnum() for byte in text) >= 0.7 * len(text)
+    return end - start if end - start >= 3 and is_wordy else 0

@@ -79,10 +79,8 @@ def _signed_manifest(container: ZipFile) -> tuple[Manifest, str]:
     if version != bundle.VERSION:
         raise PitlampError(f"it has format version {version}; this release reads {bundle.VERSION}")
     manifest = _parsed(container, bundle.MANIFEST, Manifest)
-    signature, signed = (
-        content_of(container, bundle.SIGNATURE),
-        content_of(container, bundle.MANIFEST),
-    )
+    signature = content_of(container, bundle.SIGNATURE)
+    signed = content_of(container, bundle.MANIFEST)
     try:
         key = serialization.load_pem_public_key(manifest.key.encode())
         if not (isinstance(key, ec.EllipticCurvePublicKey) and key.curve.name == "secp256r1"):

@@ -25,9 +25,9 @@ from pitlamp_edge.archive.recorder import ArchiveRecorder
 from pitlamp_edge.captures.capture import Hints
 from pitlamp_edge.captures.dating import ALL_TIME, Span
 from pitlamp_edge.clock import wall_time
+from pitlamp_edge.commissioning.surveying import survey_of
 from pitlamp_edge.config import EdgeConfig, choose_bus
 from pitlamp_edge.discovery.findings import discovery_of
-from pitlamp_edge.discovery.survey import survey_of
 from pitlamp_edge.orders.decoding_again import DecodingAgain
 from pitlamp_edge.orders.excerpts import read_excerpt
 from pitlamp_edge.orders.raw_frames import RawFrameSender

@@ -6,6 +6,9 @@ from typing import NamedTuple, TypeAlias
 
 from pitlamp.times import Microseconds
 
+BITS_A_BYTE = 10
+"""On a serial line at 8N1. With parity or a second stop bit it is 11."""
+
 
 class Framing(StrEnum):
     RTU = "rtu"

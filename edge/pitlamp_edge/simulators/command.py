@@ -23,13 +23,14 @@ from pitlamp_edge.simulators.water import WaterNetwork
 app = command_group("Simulated equipment, for an edge to listen to or poll.")
 
 Port = Annotated[Path, typer.Option(help="Where to make the link that an edge opens as its port.")]
+Stories = Annotated[bool, typer.Option("--stories", help="Let things go wrong.")]
 
 
 @app.command()
 def mine(
     port: Port,
     seed: int | None = None,
-    stories: Annotated[bool, typer.Option("--stories", help="Let things go wrong.")] = False,
+    stories: Stories = False,
 ) -> None:
     """A coal mine's Modbus RTU bus, in real time."""
     stop = stop_requests()
@@ -62,7 +63,7 @@ def gas(
     burst_every: Annotated[float, typer.Option(min=0.01, max=3600, help="Seconds.")] = 16,
     loss: Annotated[float, typer.Option(min=0, max=100, help="Per cent of bursts.")] = 3,
     seed: int | None = None,
-    stories: Annotated[bool, typer.Option("--stories", help="Let things go wrong.")] = False,
+    stories: Stories = False,
 ) -> None:
     """A WirelessHART gateway with a gas detector, for an edge to poll."""
     stop, random = stop_requests(), Random(seed)
@@ -77,7 +78,7 @@ def crane(
     loss: Annotated[float, typer.Option(min=0, max=100, help="Per cent of radio tries.")] = 9.92,
     resend: Annotated[bool, typer.Option(help="Ask a node once more.")] = True,
     seed: int | None = None,
-    stories: Annotated[bool, typer.Option("--stories", help="Let things go wrong.")] = False,
+    stories: Stories = False,
 ) -> None:
     """Two cranes, whose six converters are read by a wireless drive logger."""
     stop, air = stop_requests(), drive_gateway.Air(Random(seed), loss / 100, resend)
@@ -122,7 +123,7 @@ def machine(
     folder: Annotated[Path, typer.Option(help="Where it keeps its certificate and password.")],
     port: Annotated[int, typer.Option(min=0, max=65535, help="On loopback; 0 is any.")] = 0,
     seed: int | None = None,
-    stories: Annotated[bool, typer.Option("--stories", help="Let things go wrong.")] = False,
+    stories: Stories = False,
 ) -> None:
     """A water works' dosing skid, as an OPC UA server."""
     stop = stop_requests()

@@ -6,11 +6,11 @@ from random import Random
 
 from pitlamp_edge.protocols.modbus.crc import with_crc
 from pitlamp_edge.protocols.modbus.messages import Request
-from pitlamp_edge.protocols.modbus.shapes import EXCEPTION_FLAG
+from pitlamp_edge.simulators.refusals import ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, refusal
 
 UNIT = 1
 
-_READ_INPUTS, _ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS = 4, 1, 2
+_READ_INPUTS = 4
 _MEASURING = 0
 _STORIES_EVERY, _LEAK, _OUT_OF_REACH = 1800, range(45, 405), range(600, 840)
 _CLEAN_PPM, _LEAK_PPM = 8, 220
@@ -34,7 +34,7 @@ class GasGateway:
         if request.unit != UNIT:
             return b""
         if request.function != _READ_INPUTS or not (request.span and request.is_regular):
-            return _refusal(request, _ILLEGAL_FUNCTION)
+            return refusal(request, ILLEGAL_FUNCTION)
 
         self._take_bursts_until(seconds)
         counts = self._received & 0xFFFF, self._missed & 0xFFFF
@@ -42,7 +42,7 @@ class GasGateway:
         _, first, size = request.span
         data = registers[2 * first : 2 * (first + size)]
         if len(data) < 2 * size:
-            return _refusal(request, _ILLEGAL_ADDRESS)
+            return refusal(request, ILLEGAL_ADDRESS)
         return with_crc(bytes([UNIT, _READ_INPUTS, len(data)]) + data)
 
     def _take_bursts_until(self, seconds: float) -> None:
@@ -65,7 +65,3 @@ class GasGateway:
         temperature, humidity = 18 + 1.5 * swing, 70 - 6 * swing
         dew_point = temperature - (100 - humidity) / 5  # close enough in damp air
         return round(gas), round(temperature, 1), round(humidity), round(dew_point, 1)
-
-
-def _refusal(request: Request, code: int) -> bytes:
-    return with_crc(bytes([request.unit, request.function | EXCEPTION_FLAG, code]))

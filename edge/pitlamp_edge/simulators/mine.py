@@ -56,9 +56,8 @@ class Mine:
         if seconds >= self._next_measurement.get(unit, seconds):
             self._held[unit] = self._measure(unit, seconds)
             self._next_measurement[unit] = seconds + self._random.uniform(*_MEASUREMENT_SECONDS)
-        held = (
-            with_stories(unit, self._held[unit], seconds) if self._has_stories else self._held[unit]
-        )
+        measured = self._held[unit]
+        held = with_stories(unit, measured, seconds) if self._has_stories else measured
         if held is None:
             return None
         return [max(0, round(held.get(at, 0))) for at in range(address, address + count)]

@@ -1,4 +1,4 @@
-"""Twenty pumping stations, each a Modbus RTU slave."""
+"""Pumping stations, each a Modbus RTU slave."""
 
 import math
 import struct
@@ -6,39 +6,39 @@ from random import Random
 
 from pitlamp_edge.protocols.modbus.crc import with_crc
 from pitlamp_edge.protocols.modbus.messages import Request
-from pitlamp_edge.protocols.modbus.shapes import EXCEPTION_FLAG
+from pitlamp_edge.simulators.refusals import ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, refusal
 
-UNITS = range(1, 21)
 CLOCK_REGISTER = 200
 
 _SET_POINT, _REGISTERS = 4, 142
 _SWING_PERCENT, _CYCLE_SECONDS = 10, 1200
-_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS = 1, 2
+_CLOCK = range(CLOCK_REGISTER, CLOCK_REGISTER + 3)
 
 
 class WaterNetwork:
-    def __init__(self, random: Random) -> None:
+    def __init__(self, random: Random, stations: int = 20) -> None:
         self._random = random
-        self.written = {(unit, _SET_POINT): 600 for unit in UNITS}
+        self._units = range(1, stations + 1)
+        self.written = {(unit, _SET_POINT): 600 for unit in self._units}
         self.dead: set[int] = set()
 
     def answer(self, request: Request, seconds: float) -> bytes:
         """With its CRC; nothing if no station has that address."""
         unit, span, written = request.unit, request.span, request.written
-        if unit not in UNITS or unit in self.dead:
+        if unit not in self._units or unit in self.dead:
             return b""
         if request.function not in (3, 6, 16) or not (span and request.is_regular):
-            return _refusal(request, _ILLEGAL_FUNCTION)
+            return refusal(request, ILLEGAL_FUNCTION)
 
         addresses = range(span.address, span.address + span.size)
         if written:
-            if not all(at == _SET_POINT or CLOCK_REGISTER <= at < 203 for at in addresses):
-                return _refusal(request, _ILLEGAL_ADDRESS)
+            if not all(at == _SET_POINT or at in _CLOCK for at in addresses):
+                return refusal(request, ILLEGAL_ADDRESS)
             self.written |= {(unit, a): v for a, v in zip(addresses, written.values, strict=True)}
             return with_crc(request.frame[:6])
 
-        if not all(at < _REGISTERS or CLOCK_REGISTER <= at < 203 for at in addresses):
-            return _refusal(request, _ILLEGAL_ADDRESS)
+        if not all(at < _REGISTERS or at in _CLOCK for at in addresses):
+            return refusal(request, ILLEGAL_ADDRESS)
         measured = self._measured(unit, seconds)
         values = [measured.get(at, self.written.get((unit, at), 0)) for at in addresses]
         return with_crc(struct.pack(f">BBB{span.size}H", unit, 3, 2 * span.size, *values))
@@ -57,7 +57,3 @@ class WaterNetwork:
             140: volume >> 16,
             141: volume & 0xFFFF,
         }
-
-
-def _refusal(request: Request, code: int) -> bytes:
-    return with_crc(bytes([request.unit, request.function | EXCEPTION_FLAG, code]))

@@ -168,6 +168,8 @@ def test_a_written_pcap_opens_in_tshark_and_decodes_the_same(log, tmp_path):
     ("options", "cause"),
     [
         ("--unit one", "takes numbers"),
+        ("--unit 9-2", "lower number first"),
+        ("--start 0001-01-01T00:00+05:00", "is no time"),
         ("--from yesterday", "is no time"),
         ("--from 12.5", "take a date and a time"),
         ("--zone Mars/Olympus", "no time zone"),

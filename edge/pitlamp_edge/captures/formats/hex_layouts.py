@@ -43,9 +43,8 @@ def _runs_of(item: str, separator: str, to_bytes: Callable[[str], bytes] = _digi
 
 
 _STYLES = (
-    _runs_of(
-        _PAIR, r"[ \t]{1,2}", bytes.fromhex
-    ),  # no wider: a dump's text column may look like hex
+    # No wider than this: a dump's text column may look like hex.
+    _runs_of(_PAIR, r"[ \t]{1,2}", bytes.fromhex),
     _runs_of(_PAIR, r"\s+", bytes.fromhex),
     _runs_of(_PAIR, r"[.:-]"),
     _runs_of(f"{_PAIR}[hH]?", r"(?:[\])>}] ?[\[(<{]|\"[,;]\"|[,;] ?|[ .:-])"),
@@ -74,9 +73,8 @@ class Layout:
             data, rest = self._split(line)
             if data:
                 words.update(set(_WORD.findall(rest)))
-                self._words_beside_data.update(
-                    _WORD.findall(rest) if len(data) >= _SURELY_DATA else ()
-                )
+            if len(data) >= _SURELY_DATA:
+                self._words_beside_data.update(_WORD.findall(rest))
         self._words_beside_data.update(word for word, count in words.items() if count >= _OFTEN)
 
     def bytes_in(self, line: str) -> bytes:

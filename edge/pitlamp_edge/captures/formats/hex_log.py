@@ -34,7 +34,7 @@ def read(source: Input, sample: list[str], lines: Iterator[list[str]], hints: Hi
             "this is text without any bytes in hex; a capture has lines such as 01 03 00 00"
         )
 
-    untimed = [(link, data, None) for link, data, _ in trial]
+    untimed = _untimed(trial)
     if stamps.clock is Clock.RELATIVE and 10 * worth(trial) < 9 * worth(untimed):
         stamps.clock = Clock.NONE  # they are not seconds, or replies would not all come so late
 
@@ -51,15 +51,20 @@ def _best_layout(sample: list[str], hints: Hints) -> tuple[Layout, Link, Chunks]
     # A long banner may come before the first frame.
     for start in range(0, len(timed) or 1, _TRIAL_LINES):
         trials = _trials(_first_characters(timed[start : start + _TRIAL_LINES]))
-        worths = {
-            chunks: worth([(link, data, None) for link, data, _ in chunks]) for chunks in trials
-        }
-        best = max(
-            trials, key=lambda chunks: (worths[chunks], sum(len(chunk[1]) for chunk in chunks))
-        )
-        if worths[best] > 0 or start >= 10 * _TRIAL_LINES:
+        scores = {chunks: _score(chunks) for chunks in trials}
+        best = max(trials, key=scores.__getitem__)
+        if scores[best][0] > 0 or start >= 10 * _TRIAL_LINES:
             break
     return trials[best], best[0][0] if best else Link(Framing.RTU), best
+
+
+def _untimed(chunks: Chunks) -> Chunks:
+    return [(link, data, None) for link, data, _ in chunks]
+
+
+def _score(chunks: Chunks) -> tuple[int, int]:
+    """Of two layouts that make as much sense, the better is the one that finds more bytes."""
+    return worth(_untimed(chunks)), sum(len(data) for _, data, _ in chunks)
 
 
 def _first_characters(

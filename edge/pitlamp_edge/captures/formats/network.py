@@ -168,9 +168,9 @@ def _framing_of(payload: bytes, is_usual_port: bool) -> tuple[Framing | None, by
     if (match := modbus_ascii.FRAME.match(payload)) and (frame := modbus_ascii.to_rtu(match[1])):
         return Framing.ASCII, frame
     is_only_a_header = len(payload) <= HEADER_LENGTH + 1
-    return (
-        Framing.TCP_REQUESTS if has_header and (is_usual_port or is_only_a_header) else None
-    ), b""
+    if has_header and (is_usual_port or is_only_a_header):
+        return Framing.TCP_REQUESTS, b""
+    return None, b""
 
 
 def _is_a_request(frame: bytes, if_in_doubt: bool) -> bool:
@@ -179,8 +179,6 @@ def _is_a_request(frame: bytes, if_in_doubt: bool) -> bool:
     shape = SHAPES.get(frame[1])
     if shape is None:
         return if_in_doubt and not frame[1] & EXCEPTION_FLAG
-    as_request, as_reply = (
-        has_shape(shape.request_length, frame),
-        has_shape(shape.reply_length, frame),
-    )
+    as_request = has_shape(shape.request_length, frame)
+    as_reply = has_shape(shape.reply_length, frame)
     return if_in_doubt if as_request == as_reply else as_request

@@ -8,8 +8,6 @@ from pitlamp_edge.captures.formats import raw
 from pitlamp_edge.captures.formats.causes import why_no_modbus
 from pitlamp_edge.captures.formats.network import NETWORK_LINK_TYPES, Network
 from pitlamp_edge.captures.formats.pcap_files import (
-    PCAP_MAGICS,
-    PCAPNG_MAGIC,
     DamagedFileError,
     Interface,
     Packet,
@@ -26,14 +24,6 @@ _RTAC_SERIAL = 250
 _RTAC_HEADER_LENGTH = 12
 _RTAC_DATA_EVENTS = (1, 2, 3, 4)
 _RTAC_LOSS_EVENTS = (5, 10)
-
-
-def is_pcap(head: bytes) -> bool:
-    is_pcapng = head.startswith(PCAPNG_MAGIC) and head[8:12] in (
-        b"\x4d\x3c\x2b\x1a",
-        b"\x1a\x2b\x3c\x4d",
-    )
-    return is_pcapng or head[:4] in PCAP_MAGICS
 
 
 def read(source: Input) -> Capture:

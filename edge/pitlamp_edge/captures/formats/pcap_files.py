@@ -9,8 +9,9 @@ from typing import NamedTuple, TypeAlias
 
 from pitlamp.times import SECOND, Microseconds
 
-PCAPNG_MAGIC = b"\n\r\r\n"
-PCAP_MAGICS = {
+_PCAPNG_MAGIC = b"\n\r\r\n"
+_PCAPNG_BYTE_ORDERS = (b"\x4d\x3c\x2b\x1a", b"\x1a\x2b\x3c\x4d")
+_PCAP_MAGICS = {
     b"\xd4\xc3\xb2\xa1": ("<", 1),
     b"\xa1\xb2\xc3\xd4": (">", 1),
     b"\x4d\x3c\xb2\xa1": ("<", 1000),  # nanoseconds
@@ -36,8 +37,13 @@ class DamagedFileError(Exception):
     """Raised after every packet before the damage has been given."""
 
 
+def is_pcap(head: bytes) -> bool:
+    is_pcapng = head.startswith(_PCAPNG_MAGIC) and head[8:12] in _PCAPNG_BYTE_ORDERS
+    return is_pcapng or head[:4] in _PCAP_MAGICS
+
+
 def packets_in(head: bytes, blocks: Iterator[bytes]) -> Iterator[list[Packet]]:
-    parser = _Pcapng() if head.startswith(PCAPNG_MAGIC) else _Pcap()
+    parser = _Pcapng() if head.startswith(_PCAPNG_MAGIC) else _Pcap(head[:4])
     rest, offset = b"", 0
     for block in blocks:
         data = rest + block
@@ -54,23 +60,20 @@ def packets_in(head: bytes, blocks: Iterator[bytes]) -> Iterator[list[Packet]]:
 
 
 class _Pcap:
-    _interface: Interface | None = None
+    def __init__(self, magic: bytes) -> None:
+        self._order, self._divisor = _PCAP_MAGICS[magic]
+        self._interface: Interface | None = None
 
     def parse(self, data: bytes, packets: list[Packet]) -> int:
-        at = 0
+        at, size_of_data = 0, len(data)
         if self._interface is None:
-            if len(data) < 24:
+            if size_of_data < 24:
                 return 0
-            order, self._divisor = PCAP_MAGICS[data[:4]]
-            self._interface = Interface(0, struct.unpack_from(f"{order}I", data, 20)[0] & 0xFFFF)
-            self._header, at = struct.Struct(f"{order}III").unpack_from, 24
+            (link_type,) = struct.unpack_from(f"{self._order}I", data, 20)
+            self._interface, at = Interface(0, link_type & 0xFFFF), 24
 
-        interface, header, divisor, size_of_data = (
-            self._interface,
-            self._header,
-            self._divisor,
-            len(data),
-        )
+        interface, divisor = self._interface, self._divisor
+        header = struct.Struct(f"{self._order}III").unpack_from
         while at + 16 <= size_of_data:
             seconds, fraction, size = header(data, at)
             end = at + 16 + size
@@ -91,7 +94,7 @@ class _Pcapng:
     def parse(self, data: bytes, packets: list[Packet]) -> int:
         at = 0
         while at + 12 <= len(data):
-            if data.startswith(PCAPNG_MAGIC, at):
+            if data.startswith(_PCAPNG_MAGIC, at):
                 self._order = "<" if data[at + 8] == 0x4D else ">"
             kind, size = struct.unpack_from(f"{self._order}II", data, at)
             if not 12 <= size <= _LARGEST_RECORD or size % 4:

@@ -21,9 +21,7 @@ _PACKAGES = {
 
 def framing_of(sample: bytes) -> Framing:
     seven_bits = sample[:16384].translate(modbus_ascii.SEVEN_BITS)
-    frames = [
-        digits for digits in modbus_ascii.FRAME.findall(seven_bits) if modbus_ascii.to_rtu(digits)
-    ]
+    frames = list(filter(modbus_ascii.to_rtu, modbus_ascii.FRAME.findall(seven_bits)))
     is_ascii = frames and 4 * sum(map(len, frames)) > len(re.sub(rb"\s", b"", seven_bits))
     return Framing.ASCII if is_ascii else Framing.RTU
 

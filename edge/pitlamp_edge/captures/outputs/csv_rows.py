@@ -29,12 +29,8 @@ class CsvRows:
 
     def _rows(self, transaction: Transaction) -> Iterator[Sequence[object]]:
         request, bus = transaction.request, text_cell(transaction.link.bus)
-        start = (
-            moment(transaction.time, self._clock),
-            request.unit,
-            request.function,
-            transaction.status,
-        )
+        time = moment(transaction.time, self._clock)
+        start = time, request.unit, request.function, transaction.status
         if self._naming is None:
             values = " ".join(map(str, values_of(transaction)))
             yield *start, *address_and_count(request), values, transaction.exception, bus

@@ -1,7 +1,7 @@
 """A sensor board's link, a frame a row: a capture of one wire has no transactions."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from decimal import Decimal
 
 from orjson import dumps
 
@@ -25,15 +25,23 @@ _FIELDS = ("sender", "message", "class", "type", "id", "repeat", "data")
 _SPEEDS = {b"\x03": "38400 baud"}
 
 
-class FrameTable:
+class _FrameWriter(ABC):
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
 
     def start(self) -> bytes:
-        return self._line(TIME_COLUMNS[self._clock][0], "sender", "message", "id", "values")
+        return b""
 
     def write(self, frames: Iterable[Heard]) -> bytes:
         return b"".join(map(self._row, frames))
+
+    @abstractmethod
+    def _row(self, heard: Heard) -> bytes: ...
+
+
+class FrameTable(_FrameWriter):
+    def start(self) -> bytes:
+        return self._line(TIME_COLUMNS[self._clock][0], "sender", "message", "id", "values")
 
     def _row(self, heard: Heard) -> bytes:
         frame, message = heard.frame, message_of(heard.frame)
@@ -47,10 +55,7 @@ class FrameTable:
         return f"{start}  {details}".rstrip().encode() + b"\n"
 
 
-class FrameJsonLines(FrameTable):
-    def start(self) -> bytes:
-        return b""
-
+class FrameJsonLines(_FrameWriter):
     def _row(self, heard: Heard) -> bytes:
         is_dated = self._clock is Clock.DATED and heard.time is not None
         fields: dict[str, object] = {
@@ -64,7 +69,7 @@ class FrameJsonLines(FrameTable):
         return dumps(fields) + b"\n"
 
 
-class FrameCsvRows(FrameTable):
+class FrameCsvRows(_FrameWriter):
     def start(self) -> bytes:
         return csv_text([("time", *_FIELDS, *(f"variable_{n}" for n in VARIABLES))]).encode()
 
@@ -95,7 +100,7 @@ def _numbers(frame: Frame) -> dict[int, float | None]:
 
 def _float_in(content: bytes) -> float | None:
     number = number_in(content, RawType.FLOAT32)
-    return float(number) if isinstance(number, Decimal) else None
+    return None if number is None else float(number)
 
 
 def _details(frame: Frame) -> str:

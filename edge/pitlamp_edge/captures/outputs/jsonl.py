@@ -51,11 +51,10 @@ class JsonLines:
         if len(self._templates) > _MOST_TEMPLATES:
             self._templates.clear()
         line = dumps(self._fields(transaction) | {"time": 0, "values": 0}).replace(b"%", b"%%")
-        line = line.replace(b'"time":0', b'"time":"%b.%06dZ"', 1).replace(
-            b'"values":0', b'"values":%b', 1
-        )
-        self._templates[transaction.request.frame, transaction.link] = line + b"\n"
-        return line + b"\n"
+        line = line.replace(b'"time":0', b'"time":"%b.%06dZ"', 1)
+        line = line.replace(b'"values":0', b'"values":%b', 1) + b"\n"
+        self._templates[transaction.request.frame, transaction.link] = line
+        return line
 
     def _fields(self, transaction: Transaction) -> dict[str, object]:
         request, status, time, _, _, link, _ = transaction

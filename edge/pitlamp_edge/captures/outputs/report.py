@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pitlamp.terminal import table_lines
+from pitlamp.terminal import printable, table_lines
 from pitlamp.times import SECOND
 from pitlamp_edge.captures.capture import Clock
 from pitlamp_edge.captures.outputs.moments import moment
@@ -13,6 +13,7 @@ from pitlamp_edge.protocols.modbus.messages import Event, Noise, Transaction
 from pitlamp_edge.protocols.modbus.names import exception_name
 
 _MOST_BUSES = 1000
+_COUNTS = ("requests", "ok", "timeouts", "CRC errors")
 
 
 class Report:
@@ -23,9 +24,8 @@ class Report:
         self._last_bus = ""
 
     def count(self, event: Event) -> None:
-        if not isinstance(event, Noise) and (
-            event.link.bus in self._buses or len(self._buses) < _MOST_BUSES
-        ):
+        has_room = len(self._buses) < _MOST_BUSES
+        if not isinstance(event, Noise) and (has_room or event.link.bus in self._buses):
             self._last_bus = event.link.bus
         if self._last_bus not in self._buses:
             self._buses[self._last_bus] = BusStatistics(), WriteLog()
@@ -37,13 +37,13 @@ class Report:
     def lines(self) -> Iterator[str]:
         for name, (bus, write_log) in self._buses.items():
             if bus.units:
-                yield from [f"== {name} ==", ""] if name else []
+                yield from [f"== {printable(name)} ==", ""] if name else []
                 yield from self._overview(bus, is_serial=not bus.masters)
                 yield from self._units(bus)
                 yield from self._writes(write_log)
                 yield "Findings"
                 findings = list(in_words(findings_of(bus, self._baud)))
-                yield from (f"- {text}" for text in findings or ["Nothing is amiss."])
+                yield from (f"- {printable(text)}" for text in findings or ["Nothing is amiss."])
                 yield ""
 
     def _overview(self, bus: BusStatistics, *, is_serial: bool) -> Iterator[str]:
@@ -65,28 +65,8 @@ class Report:
         return f", {bus.load(self._baud):.0%} of {self._baud} baud"
 
     def _units(self, bus: BusStatistics) -> Iterator[str]:
-        heading = (
-            "unit",
-            "requests",
-            "ok",
-            "timeouts",
-            "CRC errors",
-            "reply ms (min/mean/max)",
-            "exceptions",
-        )
-        rows = [
-            (
-                number,
-                unit.requests,
-                unit.ok,
-                unit.timeouts,
-                unit.crc_errors,
-                _reply_times(unit),
-                _exceptions(unit),
-            )
-            for number, unit in sorted(bus.units.items())
-        ]
-        yield from table_lines(heading, rows)
+        rows = [_unit_row(number, unit) for number, unit in sorted(bus.units.items())]
+        yield from table_lines(("unit", *_COUNTS, "reply ms (min/mean/max)", "exceptions"), rows)
         yield ""
 
     def _writes(self, log: WriteLog) -> Iterator[str]:
@@ -110,13 +90,16 @@ class Report:
         yield ""
 
 
+def _unit_row(number: int, unit: UnitStatistics) -> tuple[object, ...]:
+    counts = unit.requests, unit.ok, unit.timeouts, unit.crc_errors
+    return number, *counts, _reply_times(unit), _exceptions(unit)
+
+
 def _reply_times(unit: UnitStatistics) -> str:
     times = unit.reply_times
-    return (
-        f"{times.least / 1000:.1f}/{times.mean / 1000:.1f}/{times.most / 1000:.1f}"
-        if times.most
-        else ""
-    )
+    if not times.most:
+        return ""
+    return "/".join(f"{time / 1000:.1f}" for time in (times.least, times.mean, times.most))
 
 
 def _exceptions(unit: UnitStatistics) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from pitlamp.terminal import printable
 from pitlamp_edge.captures.capture import Clock
 from pitlamp_edge.captures.outputs.fields import address_and_count, data_of, values_of
 from pitlamp_edge.captures.outputs.moments import moment
@@ -34,7 +35,7 @@ class Table:
         address, count = ("" if cell is None else cell for cell in address_and_count(request))
         time = moment(transaction.time, self._clock)
         function = f"{request.function:<3} {function_name(request.function)}"
-        details = self._details(transaction) + (f"  (at {link.bus})" if link.bus else "")
+        details = self._details(transaction) + (f"  (at {printable(link.bus)})" if link.bus else "")
         return self._line(time, request.unit, function, address, count, transaction.status, details)
 
     def _details(self, transaction: Transaction) -> str:

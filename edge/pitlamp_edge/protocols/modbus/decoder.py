@@ -50,7 +50,8 @@ class Decoder:
 
         _, pieces, times = zip(*chunks, strict=True)
         start = 0
-        for end in [at for at, piece in enumerate(pieces) if not piece] if b"" in pieces else ():
+        breaks = [at for at, piece in enumerate(pieces) if not piece] if b"" in pieces else []
+        for end in breaks:
             events += sniffer.feed_many(pieces[start:end], times[start:end]) + sniffer.finish()
             start = end + 1
         return events + sniffer.feed_many(pieces[start:], times[start:])

@@ -115,9 +115,8 @@ class Framer:
         if not frame or self._is_overlapped(at, len(frame)):
             return None
         request = parse_request(frame)
-        return (
-            request if not gap.strip(GLITCHES) or self._answer(request, at + len(frame)) else None
-        )
+        is_sure = not gap.strip(GLITCHES) or self._answer(request, at + len(frame))
+        return request if is_sure else None
 
     def _answer(self, request: Request, end: int, unless_by: Request | None = None) -> bytes:
         """The reply to `request` that comes next after `end`, if one does and is no request."""

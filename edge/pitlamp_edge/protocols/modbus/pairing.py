@@ -47,9 +47,8 @@ class Pairing:
         return self.pending is None and not self._doubled_in_a_row
 
     def is_overdue(self, now: Microseconds | None) -> bool:
-        return (
-            abs(self._waited(now)) > self._reply_timeout
-        )  # a clock that steps back hides a gap too
+        """A clock that steps back hides a gap too."""
+        return abs(self._waited(now)) > self._reply_timeout
 
     def request(self, request: Request, time: Microseconds | None) -> None:
         is_copy = request == self.pending
@@ -104,12 +103,10 @@ class Pairing:
 
     def is_part_of_a_lookalike(self, gap: bytes) -> bool:
         """Whether `gap` could be left of a known request whose reply would fit the pending one."""
-        return len(gap) > 1 and any(
-            gap in frame
-            and self.pending is not None
-            and request.reply_head == self.pending.reply_head
-            for frame, request in self.answered.items()
-        )
+        if self.pending is None or len(gap) <= 1:
+            return False
+        head = self.pending.reply_head
+        return any(gap in each.frame and each.reply_head == head for each in self.answered.values())
 
     def damage(self, wreck: bytes) -> None:
         """Take bytes that are no frame. They may be what is left of the awaited reply."""
@@ -123,17 +120,8 @@ class Pairing:
         request, self.pending = self.pending, None
         if request is None:
             return
-        self._events.append(
-            Transaction(
-                request,
-                unanswered(request),
-                self._asked_at,
-                b"",
-                None,
-                self._link,
-                self._is_garbled,
-            )
-        )
+        silence = Transaction(request, unanswered(request), self._asked_at, link=self._link)
+        self._events.append(silence._replace(is_garbled=True) if self._is_garbled else silence)
         # A unit that is alive may well ignore a request that it has never answered.
         is_a_sign = request.frame in self.answered or request.unit not in self._heard_units
         if is_a_sign and not request.is_its_own_reply and not self._is_garbled:
@@ -144,13 +132,11 @@ class Pairing:
         waited = self._waited(time)
         floor = QUICKEST_RETRY if waited % SECOND else SECOND  # some captures have whole seconds
         is_prompt = 0 < waited <= _PROMPT_REPLY
+        is_silent = self._misses.get(request.unit, 0) >= _MISSES_THAT_MEAN_SILENT
         return (
             not request.is_its_own_reply
             or self._awaits_echo()
-            or (
-                self._misses.get(request.unit, 0) >= _MISSES_THAT_MEAN_SILENT
-                and not (is_prompt and request.unit)
-            )
+            or (is_silent and not (is_prompt and request.unit))
             or waited > max(floor, 3 * self._slowest_reply)
         )
 

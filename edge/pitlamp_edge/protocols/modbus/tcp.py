@@ -192,10 +192,9 @@ class TcpSniffer:
             for _ in range(2):
                 del self._directions[next(iter(self._directions))]
         requests = _Direction(carries_requests=True)
+        replies = _Direction(carries_requests=False, waiting=requests.waiting)
         self._directions[link._replace(framing=Framing.TCP_REQUESTS)] = requests
-        self._directions[link._replace(framing=Framing.TCP_REPLIES)] = _Direction(
-            False, requests.waiting
-        )
+        self._directions[link._replace(framing=Framing.TCP_REPLIES)] = replies
         return self._directions[link]
 
 
@@ -206,10 +205,9 @@ def _is_plausible(body: bytes, length: int, direction: _Direction) -> bool:
     shape = SHAPES.get(body[1])
     if shape is None:
         return False
+    length_of = shape.request_length if direction.carries_requests else shape.reply_length
     try:
-        return (shape.request_length if direction.carries_requests else shape.reply_length)(
-            body, 0
-        ) == length + 2
+        return length_of(body, 0) == length + 2
     except IndexError:
         return True
 
