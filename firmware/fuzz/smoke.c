@@ -10,6 +10,7 @@ int main(void) {
         struct input input = {data, size};
         fuzz_tap_link(input);
         fuzz_tap_log(input);
+        fuzz_tap_sd(input);
         fuzz_io_module(input);
         fuzz_gas_sensor(input);
         free(data);

@@ -26,6 +26,7 @@ static inline struct input next_bytes(struct input *input, size_t most) {
 
 void fuzz_tap_link(struct input input);
 void fuzz_tap_log(struct input input);
+void fuzz_tap_sd(struct input input);
 void fuzz_io_module(struct input input);
 void fuzz_gas_sensor(struct input input);
 

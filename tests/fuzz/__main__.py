@@ -11,7 +11,9 @@ from pathlib import Path
 
 import atheris
 
-with redirect_stderr(StringIO()), atheris.instrument_imports(include=["pitlamp", "pitlamp_edge"]):
+OURS = ["pitlamp", "pitlamp_edge", "pitlamp_services"]
+
+with redirect_stderr(StringIO()), atheris.instrument_imports(include=OURS):
     from tests.fuzz.targets import IN_C, IN_PYTHON
 
 KEPT = Path("build/fuzz")
@@ -23,7 +25,7 @@ def fuzz(name, seconds):
     folder = KEPT / name.replace(":", "-")
     corpus, log = folder / "corpus", folder / "log"
     corpus.mkdir(parents=True, exist_ok=True)
-    options = [f"-max_total_time={seconds}", "-timeout=10", "-max_len=2048", "-print_final_stats=1"]
+    options = [f"-max_total_time={seconds}", "-timeout=10", "-max_len=4096", "-print_final_stats=1"]
     options += [f"-artifact_prefix={folder}/", str(corpus)]
     with log.open("wb") as output:
         if name in IN_PYTHON:

@@ -4,10 +4,10 @@ import gzip
 import io
 import json
 import lzma
-import os
 import struct
 import zlib
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import zstandard
 from cryptography.hazmat.primitives.asymmetric import ec
@@ -17,13 +17,20 @@ from pitlamp.model import About, Quality, Sample
 from pitlamp_edge.archive import columns, envelope, journal, segments
 from pitlamp_edge.captures.capture import Clock, Hints
 from pitlamp_edge.captures.opening import open_capture
+from pitlamp_edge.captures.outputs.csv_rows import CsvRows
+from pitlamp_edge.captures.outputs.jsonl import JsonLines
+from pitlamp_edge.captures.outputs.pcap_file import PcapFile
+from pitlamp_edge.captures.outputs.report import Report
+from pitlamp_edge.captures.outputs.table import Table
 from pitlamp_edge.protocols.links import SERIAL_LINE, Framing, Link
 from pitlamp_edge.protocols.modbus.decoder import decode
-from tests.fuzz.target import pieces, target
+from pitlamp_edge.protocols.modbus.messages import Transaction
+from pitlamp_edge.spool import carving
+from pitlamp_services.backup import container as backup
+from tests.fuzz.target import as_file, pieces, target
 from tests.support import pcaps
 from tests.support.frames import answer, ask
 
-_IN_MEMORY = os.memfd_create("input")
 ASK, ANSWER = ask(1, 0, 2), answer(1, [7, 8])
 CHUNKS = [
     (SERIAL_LINE, ASK, 10**15),
@@ -32,12 +39,6 @@ CHUNKS = [
 ]
 LINKS = [SERIAL_LINE, Link(Framing.TCP_REQUESTS)]
 LZMA = {"format": lzma.FORMAT_RAW, "filters": [{"id": lzma.FILTER_LZMA2, "dict_size": 4096}]}
-
-
-def as_file(data):
-    path = Path(f"/proc/self/fd/{_IN_MEMORY}")
-    path.write_bytes(data)
-    return path
 
 
 def log(first, second):
@@ -55,7 +56,17 @@ def log(first, second):
     f"1|10|8|{ASK.hex(' ')}|1-3-2024 10-00-00\n2|20|9|{ANSWER.hex()}|1-3-2024 10:00:01\n".encode(),
 )
 def captures(data):
-    list(decode(open_capture(str(as_file(data)), Hints()).batches))
+    capture = open_capture(str(as_file(data)), Hints())
+    events = [event for events in decode(capture.batches) for event in events]
+
+    transactions = [event for event in events if isinstance(event, Transaction)]
+    for layout in (Table, CsvRows, JsonLines):
+        layout(capture.clock, None).write(transactions)
+    report = Report(capture.clock, 9600)
+    for event in events:
+        PcapFile().write_event(event)
+        report.count(event)
+    list(report.lines())
 
 
 def network_packets():
@@ -139,3 +150,25 @@ def batches(data):
 @target(zstandard.decompress(BATCH[4:]))
 def batch_columns(data):
     batches(BATCH[:4] + zstandard.compress(data))
+
+
+@target(bytes.fromhex("0d00000001000000 000a 0701 0401100f 07 6162 63"), refusals=())
+def spool_pages(data):
+    """The same bytes are the database's second page, and its log."""
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "spool")
+        path.write_bytes(bytes(carving.PAGE) + data.ljust(carving.PAGE, b"\0"))
+        carving.log_of(path).write_bytes(data.ljust(2 * carving.PAGE, b"\0"))
+        list(carving.rows_in(path))
+
+
+def backup_of(*records):
+    writer = backup.Writer(file := io.BytesIO(), None)
+    for kind, content in (*records, (backup.Kind.END, b"")):
+        writer.add(kind, content)
+    return file.getvalue()
+
+
+@target(backup_of((backup.Kind.CONTENTS, b"{}"), (backup.Kind.ROWS, b"rows")))
+def backups(data):
+    list(backup.Reader(io.BytesIO(data), None).records())

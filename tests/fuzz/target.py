@@ -1,7 +1,9 @@
 """What a target is: a function of any bytes, and some sound inputs to start from."""
 
+import os
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 from pitlamp.errors import PitlampError
@@ -19,6 +21,7 @@ class Target(NamedTuple):
 
 
 TARGETS = {}
+_IN_MEMORY = os.memfd_create("input")
 
 
 def target(*seeds, refusals=(PitlampError,)):
@@ -27,6 +30,12 @@ def target(*seeds, refusals=(PitlampError,)):
         return parse
 
     return register
+
+
+def as_file(data):
+    path = Path(f"/proc/self/fd/{_IN_MEMORY}")
+    path.write_bytes(data)
+    return path
 
 
 def pieces(data):

@@ -1,17 +1,25 @@
 """What people write."""
 
 import base64
+import struct
 import zlib
 from importlib.resources import files
 
 from pitlamp.documents import parse_document
+from pitlamp.health.examples import Examples, failures_of
 from pitlamp.health.expressions import compiled
 from pitlamp.join_code import JoinCode
+from pitlamp.life.table import read_wear
+from pitlamp.life.wear import forecast
 from pitlamp.maps.importing import import_map
 from pitlamp.maps.options import MapOptions
+from pitlamp.profiles.assets import SiteConfig
 from pitlamp.profiles.profile import Profile
 from pitlamp_edge.commissioning.station_list import read_station_list
 from pitlamp_edge.config import EdgeConfig
+from pitlamp_edge.sources.opcua_client.nodes import NodeAddress
+from pitlamp_edge.vpn import yaml_edits
+from pitlamp_services.identity.macs import normalise_mac
 from tests.fuzz.target import target
 
 SHIPPED = files("pitlamp.profiles") / "shipped"
@@ -39,6 +47,36 @@ def edge_files(data):
 
 
 @target(
+    b"version: 1\nsources: [{port: p}]\nuplinks:\n- url: https://a  # first\n",
+    b"{version: 1, sources: [{port: p}], uplinks: [{url: 'https://a'}]}",
+)
+def edge_file_edits(data):
+    parse_document(data, EdgeConfig, "edge.yaml")
+    text = yaml_edits.with_entry(data.decode("utf-8-sig", "replace"), "uplinks", {"url": "b"})
+    yaml_edits.with_value(text, ("uplinks", 0), "ca_file", "ca.pem")
+
+
+@target(
+    b"version: 1\nprofiles: {p: {version: 1, points: [{name: A, address: 0, range: [0, 9]}]}}\n"
+    b"assets: [{unit: 1, name: B, profile: p, overrides: {A: {scale: 2, flags: {0: F}}}}]\n"
+)
+def site_configurations(data):
+    parse_document(data, SiteConfig, "site.yaml").canonical_text()
+
+
+@target(
+    b"version: 1\nprofile:\n  version: 1\n  points: [{name: A, address: 0}]\n  rules:\n"
+    b"  - &r {code: R, severity: red, explanation: e, advice: a, when: A > 1, on_delay: 5s}\n"
+    b"  - {<<: *r, code: S, when: , time: {of: A, within: 1min, above: 9s}}\n"
+    b"tests: [{name: T, steps: [{at: 0, set: {A: 2}}, {at: 2min, set: {A: bad}, light: red}]}]\n"
+)
+def rule_examples(data):
+    examples = parse_document(data, Examples, "rules.yaml")
+    for example in examples.tests:
+        list(failures_of(example, examples.profile))
+
+
+@target(
     b"Register,Name,Type,Scale,Unit,Access\n40001,Volts,U16,0.1,V,R\n40002-40003,Power,float,/10,kW,RW\n",
     b"Address;Description;Data type;Bit;Values;Range\n40017;State;uint16;3;0=Off, 1=On;0..100\n",
 )
@@ -52,6 +90,34 @@ def maps(data):
 )
 def station_lists(data):
     read_station_list(data)
+
+
+@target(
+    b"hours;mm\n1;1,5\n2;2,25\n3;N/A\n4;3,5\n1 005;4e2\n",
+    b"# liner\n2026-03-01T00:00Z,0.1\n2026-03-02T00:00+01:00,0.2\n",
+)
+def wear_tables(data):
+    read_wear(data)
+
+
+@target(struct.pack("<11d", 9, 0, 0, 1, 1.1, 2, 1.9, 3, 3.1, 4, 4), refusals=())
+def wear_readings(data):
+    """A limit, then pairs of age and value."""
+    limit, *numbers = struct.unpack_from(f"<{max(1, len(data) // 8)}d", data.ljust(8))
+    if found := forecast(list(zip(numbers[::2], numbers[1::2], strict=False)), limit):
+        assert 0 <= found.low <= found.remaining <= found.high
+
+
+@target(b"ns=2;i=7", b"nsu=urn:a%3Bb;s=Level", b"b=AAE=", b"g=" + b"0" * 32, refusals=(ValueError,))
+def node_addresses(data):
+    address = NodeAddress.parse(data.decode())
+    assert NodeAddress.parse(str(address)) == address
+
+
+@target(b"3c:22:fb:1:9a:7e", b"3C22.FB01.9A7E", refusals=(ValueError,))
+def mac_addresses(data):
+    mac = normalise_mac(data.decode())
+    assert normalise_mac(mac) == mac
 
 
 @target(

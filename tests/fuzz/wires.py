@@ -5,6 +5,8 @@ from binascii import crc_hqx
 from contextlib import suppress
 
 from pitlamp.tables import Table
+from pitlamp_edge.discovery.findings import discovery_of
+from pitlamp_edge.discovery.survey import Survey
 from pitlamp_edge.polling.conversation import SerialConversation, TcpConversation
 from pitlamp_edge.polling.requests import read_request, write_request
 from pitlamp_edge.protocols import tap_link as tap
@@ -81,6 +83,15 @@ def modbus_ascii(data):
 @target(*EXCHANGES, refusals=())
 def modbus_tcp(data):
     sample(data, as_tcp, Link(Framing.TCP_REQUESTS), Link(Framing.TCP_REPLIES))
+
+
+@target(*EXCHANGES, refusals=())
+def discovery(data):
+    survey = Survey()
+    for events in decode([[(SERIAL_LINE, frame, None) for frame in framed(data, as_rtu)]]):
+        for event in events:
+            survey.follow(event)
+    list(discovery_of(survey, {}).lines())
 
 
 @target(*EXCHANGES, refusals=())

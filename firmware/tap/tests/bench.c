@@ -61,6 +61,7 @@ bool board_link_send(uint8_t byte) {
 
 uint8_t board_card_exchange(uint8_t byte) {
     pass(wires.is_fast ? 1 : 22);
+    if (bench.instead_of_the_card) return bench.instead_of_the_card();
     return card_exchange(byte, wires.is_selected, wires.is_fast);
 }
 

@@ -11,6 +11,7 @@ struct bench {
     uint64_t now, fed_at, longest_unfed;
     struct line line, remembered;
     unsigned leds;
+    uint8_t (*instead_of_the_card)(void); /* if set, it gives each byte in place of the model */
 };
 
 extern struct bench bench;
