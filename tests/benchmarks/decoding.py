@@ -1,6 +1,5 @@
-"""`decode --jsonl` beside tshark, and at ten times the size."""
+"""`decode --jsonl` beside tshark."""
 
-import subprocess
 from itertools import islice
 from random import Random
 
@@ -35,25 +34,23 @@ def over_tcp(packets):
 
 
 def run(folder, scale):
+    frames, capture, lines = FRAMES * scale, folder / "bus.pcap", folder / "bus.jsonl"
     fields = [option for field in TSHARK_FIELDS for option in ("-e", field)]
+    decode = [PITLAMP, "decode", "--jsonl", capture]
+    tshark = [tool("tshark"), "-n", "-o", AS_RTU, "-T", "fields", *fields, "-r", capture]
+
     for name, link_type, wrap in (("RTU", pcaps.USER0, iter), ("TCP", pcaps.ETHERNET, over_tcp)):
-        usual, large = folder / "usual.pcap", folder / "large.pcap"
-        for path, frames in ((usual, FRAMES), (large, 10 * FRAMES)):
-            with path.open("wb") as file:
-                file.writelines(pcaps.pcap(wrap(mine(frames)), link_type))
+        with capture.open("wb") as file:
+            file.writelines(pcaps.pcap(wrap(mine(frames)), link_type))
+        with lines.open("w+b") as file:
+            cost_of(*decode, output=file)
+            file.seek(0)
+            assert sum(b'"status":"ok"' in line for line in file) == frames / 2
 
-        decode = [PITLAMP, "decode", "--jsonl"]
-        decoded = subprocess.run([*decode, usual], capture_output=True, check=True).stdout
-        assert decoded.count(b'"status":"ok"') == FRAMES / 2
-
-        tshark = [tool("tshark"), "-n", "-o", AS_RTU, "-T", "fields", *fields, "-r", usual]
-        ours, theirs = best_of(3, [*decode, usual], tshark)
-        tenfold = cost_of(*decode, large)
+        ours, theirs = best_of(max(1, 3 // scale), decode, tshark)
         print(
-            f"{name} pcap of {FRAMES:,} frames: {FRAMES / ours.seconds:,.0f} frames/s, "
-            f"tshark {FRAMES / theirs.seconds:,.0f}: "
-            f"{theirs.seconds / ours.seconds:.1f} times as fast\n"
-            f"  ten times the size: {tenfold.seconds / ours.seconds:.1f} times the time, "
-            f"{tenfold.megabytes / ours.megabytes:.2f} times the memory "
-            f"({tenfold.megabytes:.0f} MB)"
+            f"{name} pcap of {frames:,} frames: "
+            f"{frames / ours.seconds:,.0f} frames/s in {ours.megabytes:.0f} MB, "
+            f"tshark {frames / theirs.seconds:,.0f} in {theirs.megabytes:.0f} MB: "
+            f"{theirs.seconds / ours.seconds:.1f} times as fast"
         )

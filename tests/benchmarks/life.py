@@ -7,12 +7,14 @@ from pitlamp.life.wear import forecast
 from tests.support import wear
 from tests.support.needs import PUBLIC_DATA
 
-SEEDS = range(1000, 1100)
+HISTORIES = 10
+"""Of each family. There are ten times as many of flat noise."""
 
 
 def run(folder, scale):
-    _batteries()
-    _simulations()
+    if scale == 1:  # real data has only one size
+        _batteries()
+    _simulations(HISTORIES * scale)
 
 
 def _straight_line(readings, limit):
@@ -42,11 +44,11 @@ def _batteries():
     )
 
 
-def _simulations():
+def _simulations(histories):
     print("errors and widths are medians, as shares of the life left")
     for outliers, family in product((0, 0.05), wear.FAMILIES):
         results = []
-        for seed in SEEDS:
+        for seed in range(1000, 1000 + histories):
             readings, limit, left = wear.simulated(family, seed, outliers)
             if found := forecast(readings, limit):
                 misses = abs(found.remaining - left), abs(_straight_line(readings, limit) - left)
@@ -54,9 +56,9 @@ def _simulations():
                 results.append((found.low <= left <= found.high, *shares))
         held, errors, line_errors, widths = zip(*results, strict=True)
         print(
-            f"{family:13}{outliers:3.0%} outliers: {len(held):3} of {len(SEEDS)} forecast,"
+            f"{family:13}{outliers:3.0%} outliers: {len(held):3} of {histories} forecast,"
             f" {mean(held):4.0%} held, width {median(widths):4.0%}, error {median(errors):4.0%},"
             f" straight line {median(line_errors):4.0%}"
         )
-    false_trends = sum(forecast(wear.flat(seed), 8) is not None for seed in range(1000))
-    print(f"flat noise: a forecast for {false_trends} of 1000")
+    flat = [forecast(wear.flat(seed), 8) for seed in range(10 * histories)]
+    print(f"flat noise: a forecast for {len(flat) - flat.count(None)} of {len(flat)}")

@@ -1,67 +1,89 @@
-"""The 20-station radio network, beside a purely cyclic schedule."""
+"""The radio network of 20 stations, beside a purely cyclic schedule."""
 
 import math
 import subprocess
 import time
-from itertools import count
+from itertools import count, cycle
 from random import Random
 from statistics import mean
 
 from pitlamp.tables import Table
 from pitlamp_edge.polling.turns import Demand, Ending, Result, Traffic
 from pitlamp_edge.protocols.modbus.messages import Block
+from pitlamp_edge.protocols.modbus.shapes import HIGHEST_UNIT
+from pitlamp_edge.simulators.radio import Channel
+from pitlamp_edge.simulators.water import WaterNetwork
 from tests.support.processes import PITLAMP
 from tests.support.radio import REFERENCE, REGISTERS, Network
 from tests.support.sources import Running, soon
 from tests.support.waiting import eventually
 
-REQUESTS = 2000
+ROUNDS, REQUESTS = 500, 2000
+"""Divided by the scale, as each takes that much longer."""
 BYTE = 2 * 11 / 9600  # through the repeater
-
-# Worked out apart from the poller: a read of 8 bytes, its reply, and a write of 8 each way.
-FRAMES = {unit: math.ceil(size / 125) for unit, size in REGISTERS.items()}
-BYTES = sum(13 * FRAMES[unit] + 2 * size + 16 for unit, size in REGISTERS.items())
-BYTES_ALONE = BYTES * BYTE
-WIRE_TIME = (BYTES + 3.5 * 2 * (sum(FRAMES.values()) + len(FRAMES))) * BYTE
 
 
 def run(folder, scale):
-    print(f"wire time: {WIRE_TIME:.2f} s with RTU's silences, {BYTES_ALONE:.2f} s of bytes alone")
+    units = range(1, min(len(REGISTERS) * scale, HIGHEST_UNIT) + 1)
+    registers = dict(zip(units, cycle(REGISTERS.values())))
+    rounds, requests = math.ceil(ROUNDS / scale), math.ceil(REQUESTS / scale)
+    limit, bytes_alone = wire_times(registers)
+    print(
+        f"{len(units)} stations' wire time: {limit:.2f} s with RTU's silences,"
+        f" {bytes_alone:.2f} s of bytes alone"
+    )
     for loss in (0, 0.01, 0.1):
-        seconds = mean_round(loss)
-        print(f"{loss:.0%} loss: a round takes {seconds:.2f} s, {seconds / WIRE_TIME:.3f} of that")
+        seconds = mean_round(network_of(registers, loss), rounds)
+        print(f"{loss:.0%} loss: a round takes {seconds:.2f} s, {seconds / limit:.3f} of that")
         for name, is_a_write in (("read", False), ("write and read back", True)):
-            ours, behind, unserved = jumping_waits(loss, is_a_write)
-            cyclic = cyclic_waits(loss, is_a_write)
+            ours, behind, unserved = jumping_waits(
+                network_of(registers, loss), requests, is_a_write
+            )
+            cyclic = cyclic_waits(network_of(registers, loss), requests, is_a_write)
             print(
                 f"  {name}: {ours:.2f} s against {cyclic:.2f} s, {1 - ours / cyclic:.1%} less;"
                 f" at most {behind} other transactions came first;"
-                f" {unserved} of {REQUESTS} had to be asked for again"
+                f" {unserved} of {requests} had to be asked for again"
             )
-    on_a_pseudo_terminal(folder)
+    if scale == 1:  # `simulate water` has only one size
+        on_a_pseudo_terminal(folder, limit)
 
 
-def mean_round(loss):
-    network, rounds = Network(loss), {}
-    while len(rounds) < 500:
+def wire_times(registers):
+    """Worked out apart from the poller: a read of 8 bytes, its reply, and a write of 8 each way."""
+    reads = sum(math.ceil(count / 125) for count in registers.values())
+    size = 13 * reads + 2 * sum(registers.values()) + 16 * len(registers)
+    silences = 2 * (reads + len(registers))
+    return (size + 3.5 * silences) * BYTE, size * BYTE
+
+
+def network_of(registers, loss):
+    channel = Channel(WaterNetwork(Random(0), len(registers)).answer, Random(0), loss=loss)
+    assets = [{"unit": unit, "reads": [{"count": count}]} for unit, count in registers.items()]
+    return Network(carry=lambda frame, now: [channel.carry(frame, now)], assets=assets)
+
+
+def mean_round(network, rounds):
+    seconds = {}
+    while len(seconds) < rounds:
         network.step()
         if last := network.scheduler.last_round:
-            rounds[last.number] = last.seconds
-    return mean(rounds.values())
+            seconds[last.number] = last.seconds
+    return mean(seconds.values())
 
 
-def arrivals(network):
+def arrivals(network, requests):
     """Each at a random moment, and so amid a transaction, for a random station."""
-    random = Random(1)
-    for _ in range(REQUESTS):
+    random, units = Random(1), list(network.scheduler.stations)
+    for _ in range(requests):
         moment = network.line.time + random.uniform(1, 30)
         network.run_for(moment - network.line.time)
-        yield moment, random.choice(list(REGISTERS)), random.randrange(1000)
+        yield moment, random.choice(units), random.randrange(1000)
 
 
-def jumping_waits(loss, is_a_write):
-    network, waits, behind, unserved = Network(loss), [], 0, 0
-    for moment, unit, value in arrivals(network):
+def jumping_waits(network, requests, is_a_write):
+    waits, behind, unserved = [], 0, 0
+    for moment, unit, value in arrivals(network, requests):
         block = Block(Table.HOLDING, 4, (value,)) if is_a_write else None
         for tries in count():  # the operator asks again until it has worked
             demand = network.ask(Demand(unit, math.inf, block))
@@ -75,10 +97,10 @@ def jumping_waits(loss, is_a_write):
     return mean(waits), behind, unserved
 
 
-def cyclic_waits(loss, is_a_write):
+def cyclic_waits(network, requests, is_a_write):
     """The write goes in the station's turn, in place of the clock's; the next read shows it."""
-    network, waits = Network(loss), []
-    for moment, unit, _ in arrivals(network):
+    waits = []
+    for moment, unit, _ in arrivals(network, requests):
         wanted = [Traffic.CYCLIC_WRITE] * is_a_write + [Traffic.CYCLIC_READ]
         for traffic in wanted:
             left = set(network.scheduler.stations[unit].cyclic_reads)
@@ -90,7 +112,7 @@ def cyclic_waits(loss, is_a_write):
     return mean(waits)
 
 
-def on_a_pseudo_terminal(folder):
+def on_a_pseudo_terminal(folder, wire_time):
     command = [PITLAMP, "simulate", "water", "--port", folder / "radio", "--loss=0"]
     source = REFERENCE | {"listen_for": 0, "diagnose_every": 1, "reply_timeout": 1}
     with subprocess.Popen(command) as radio:
@@ -108,5 +130,5 @@ def on_a_pseudo_terminal(folder):
             radio.terminate()
     print(
         f"the real poller on a paced pseudo-terminal: a round takes {seconds:.2f} s,"
-        f" {seconds / WIRE_TIME:.3f} of the wire time; read now takes {mean(waits):.2f} s"
+        f" {seconds / wire_time:.3f} of the wire time; read now takes {mean(waits):.2f} s"
     )
