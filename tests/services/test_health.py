@@ -242,6 +242,9 @@ def test_availability_and_time_between_failures(db, admin):
         fleet["availability"],
         fleet["hours_between_failures"],
     ) == pytest.approx((2, 0.8, 4), abs=0.01)
+    one_asset = admin.get("/assets/1/health", start="2026-05-01T00:00:00Z")["reliability"]
+    assert one_asset["hours"] == pytest.approx(fleet["hours"])
+    assert admin.get("/health")["sites"][0]["assets"] == {"green": 1}
 
 
 def test_a_backtest_shows_what_a_draft_would_have_raised(db, database_url, tmp_path):

@@ -85,7 +85,7 @@ class Twin(Site):
 
     def trends(self):
         self.db.execute("UPDATE edges SET current_at = %s, clock_error = 0", [at(END + 60)])
-        asset, ids = readings.find_asset(self.db, self.asset_id), list(self.points.values())
+        asset, ids = readings.get_asset(self.db, self.asset_id), list(self.points.values())
         periods = [(-DAY, END), (8000, DAY), (DAY, HORIZON + DAY), (HORIZON, HORIZON + 3000)]
         return [
             bucket and [round(number, 6) for number in bucket]
@@ -174,7 +174,7 @@ def test_only_what_still_holds_is_left_and_everything_agrees_through_late_data(d
 
 def test_a_sample_from_behind_the_horizon_is_kept_and_counts_from_there_on(db, twins):
     thinned, _ = twins
-    asset = readings.find_asset(db, thinned.asset_id)
+    asset = readings.get_asset(db, thinned.asset_id)
     assert asset.samples_kept_from == at(HORIZON)
 
     def means_of_b(start, end):

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from pitlamp.model import Quality, Sample
 from pitlamp_services.tiers import schedule, subscriptions
 from pitlamp_services.tiers.catalogue import Tier
-from pitlamp_services.tiers.reliability import reliability_of
-from pitlamp_services.tiers.schedule import Contract, Reliability
+from pitlamp_services.tiers.outages import outages_at
+from pitlamp_services.tiers.schedule import Contract, Outages
 from tests.support.batches import sample
 from tests.support.fleet import measure, stocked_site, subscribe
 from tests.support.people import refusal
@@ -21,7 +21,7 @@ day = date.fromisoformat
 
 
 @pytest.mark.parametrize(
-    ("tier", "checks", "reliability", "due"),
+    ("tier", "checks", "outages", "due"),
     [
         (BASIC, [], (), "2025-02-28"),
         (BASIC, ["2024-09-01"], (), None),
@@ -36,23 +36,23 @@ day = date.fromisoformat
         (FULL, ["2024-09-01"], (50, 0.5), "2024-10-01"),
     ],
 )
-def test_when_a_health_check_falls_due(tier, checks, reliability, due):
+def test_when_a_health_check_falls_due(tier, checks, outages, due):
     contracts = [Contract(tier, day("2024-02-29"), day("2026-08-31"))]
     found = schedule.check_due(
-        contracts, list(map(day, checks)), Reliability(*reliability), day("2026-04-01")
+        contracts, list(map(day, checks)), Outages(*outages), day("2026-04-01")
     )
     assert found == (due and day(due))
 
 
 def test_renewing_basic_brings_no_second_check():
     years = [Contract(BASIC, date(year, 1, 1), date(year, 12, 31)) for year in (2025, 2026)]
-    assert schedule.check_due(years, [day("2025-06-01")], Reliability(), day("2026-06-01")) is None
+    assert schedule.check_due(years, [day("2025-06-01")], Outages(), day("2026-06-01")) is None
 
 
 @given(st.integers(0, 100), st.integers(0, 9), st.floats(0.1, 1), st.floats(0, 0.1))
-def test_a_worse_site_is_never_checked_later(faults, more_faults, availability, less):
-    worse = schedule.interval_days(Reliability(faults + more_faults, availability - less))
-    assert 30 <= worse <= schedule.interval_days(Reliability(faults, availability)) <= 365
+def test_a_worse_site_is_never_checked_later(outages, more_outages, uptime, less):
+    worse = schedule.interval_days(Outages(outages + more_outages, uptime - less))
+    assert 30 <= worse <= schedule.interval_days(Outages(outages, uptime)) <= 365
 
 
 @pytest.fixture
@@ -119,7 +119,7 @@ def test_tiers_are_data_that_the_manufacturer_edits(db, people, admin):
     assert customer.get(trend)["samples"][0]["value"] == 4711
 
 
-def test_faults_bring_a_full_sites_check_forward_until_one_is_recorded(db, people, today):
+def test_outages_bring_a_full_sites_check_forward_until_one_is_recorded(db, people, today):
     pit = stocked_site(db, "Coal Ltd", "Pit", first_day=-200, last_day=800)
     engineer, customer = people.signed_in("service_engineer", sites=[1]), people.signed_in()
     assert not customer.get("/sites/1/standing")["is_health_check_overdue"]
@@ -141,7 +141,7 @@ def test_faults_bring_a_full_sites_check_forward_until_one_is_recorded(db, peopl
     ]
     db.execute("DELETE FROM samples")
     measure(db, pit.edge_id, *(online("Fan", *spell) for spell in spells), online("unit-9", 80, 0))
-    assert reliability_of(db, 1) == (2, pytest.approx(0.9, abs=0.001))
+    assert outages_at(db, 1) == (2, pytest.approx(0.9, abs=0.001))
     assert customer.get("/sites/1/standing")["is_health_check_overdue"]
 
     engineer.send("POST", "/sites/1/health-checks", done_on=str(today), findings="Fan cable chafed")

@@ -57,7 +57,7 @@ def test_samples_and_trends_are_the_same_once_compressed(db, site):
     )
 
     def trends():
-        asset, ids = readings.find_asset(db, 1), [1, 2, 3, 4, 5]
+        asset, ids = readings.get_asset(db, 1), [1, 2, 3, 4, 5]
         return [
             trend_of(db, asset, Wanted(point=ids, start=at(start), end=at(end))).lanes
             for start, end in ((0, 100), (DAY, 2 * DAY), (-DAY, 13 * DAY))

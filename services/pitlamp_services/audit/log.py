@@ -5,10 +5,10 @@ from typing import Any
 
 from psycopg.rows import class_row
 from psycopg.types.json import Jsonb
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from pydantic_core import to_jsonable_python
 
-from pitlamp_services.database import Connection
+from pitlamp_services.database import Connection, one_row
 
 _LONGEST_TEXT = 2000
 
@@ -21,6 +21,11 @@ class Entry(BaseModel):
     action: str
     organisation_id: int | None
     detail: dict[str, Any]
+
+
+class AuditPage(BaseModel):
+    entries: list[Entry]
+    next_before: int | None = Field(description="The `before` of the next page, if any.")
 
 
 def act_as(db: Connection, actor: str, address: str) -> None:
@@ -46,9 +51,13 @@ def record(db: Connection, action: str, organisation_id: int | None, **detail: o
 
 
 def record_at_site(db: Connection, action: str, site_id: int, **detail: object) -> None:
-    site = db.execute("SELECT name, organisation_id FROM sites WHERE id = %s", [site_id]).fetchone()
-    assert site is not None
+    site = one_row(db, "SELECT name, organisation_id FROM sites WHERE id = %s", [site_id])
     record(db, action, site.organisation_id, site=site.name, **detail)
+
+
+def record_at_edge(db: Connection, action: str, edge_id: int, **detail: object) -> None:
+    edge = one_row(db, "SELECT site_id, name FROM edges WHERE id = %s", [edge_id])
+    record_at_site(db, action, edge.site_id, edge=edge.name, **detail)
 
 
 def record_as(
@@ -72,6 +81,12 @@ def newest(db: Connection, limit: int, before: int | None = None, action: str = 
     """
     values = {"limit": limit, "before": before, "action": action}
     return db.cursor(row_factory=class_row(Entry)).execute(query, values).fetchall()
+
+
+def page_of(db: Connection, limit: int, before: int | None, action: str) -> AuditPage:
+    entries = newest(db, limit + 1, before, action)
+    next_before = entries[limit - 1].id if len(entries) > limit else None
+    return AuditPage(entries=entries[:limit], next_before=next_before)
 
 
 def _storable(text: str) -> str:

@@ -19,8 +19,8 @@ from pitlamp.orders import (
 from pitlamp_services.commissioning import jobs
 from pitlamp_services.commissioning.jobs import Job
 from pitlamp_services.database import Connection
-from pitlamp_services.evidence.reports import placed_asset
 from pitlamp_services.fleet import registry
+from pitlamp_services.health import profiles
 from pitlamp_services.health.alarms import Alarm
 from pitlamp_services.refusals import RefusalError
 
@@ -59,7 +59,7 @@ def read(db: Connection, alarm: Alarm) -> AlarmFrames:
         frames.jobs_ahead = db.execute(query, [edge.id, job.id]).rowcount
     elif job.state == "failed":
         frames.state, frames.error = "failed", job.error
-    elif part := _part(db, job, EXCHANGES_PART):
+    elif part := jobs.part_of(db, job.id, EXCHANGES_PART):
         try:
             frames.exchanges = ARCHIVED_EXCHANGES.validate_json(part)
             frames.state, frames.excerpt = "done", Excerpt.model_validate(job.result)
@@ -71,14 +71,14 @@ def read(db: Connection, alarm: Alarm) -> AlarmFrames:
 
 def pcap_of(db: Connection, alarm: Alarm) -> bytes:
     job = _latest_job(db, alarm)
-    pcap = _part(db, job, PCAP_PART) if job and job.state == "done" else None
+    pcap = jobs.part_of(db, job.id, PCAP_PART) if job and job.state == "done" else None
     if pcap is None:
         raise RefusalError(409, "not_fetched", "fetch this alarm's frames from its edge first")
     return pcap
 
 
 def _task_for(db: Connection, alarm: Alarm) -> ReadFrames:
-    source = placed_asset(db, alarm.asset_id).source if alarm.asset_id else None
+    source = profiles.described(db, alarm.asset_id).source if alarm.asset_id else None
     return ReadFrames(source=source or None, around=alarm.began_at.astimezone(UTC))
 
 
@@ -86,9 +86,3 @@ def _latest_job(db: Connection, alarm: Alarm) -> Job | None:
     query = "SELECT * FROM jobs WHERE edge_id = %s AND task = %s ORDER BY id DESC LIMIT 1"
     task = Jsonb(_task_for(db, alarm).model_dump(mode="json"))
     return db.cursor(row_factory=class_row(Job)).execute(query, [alarm.edge_id, task]).fetchone()
-
-
-def _part(db: Connection, job: Job, number: int) -> bytes | None:
-    query = "SELECT payload FROM job_parts WHERE job_id = %s AND number = %s"
-    part = db.execute(query, [job.id, number], binary=True).fetchone()
-    return bytes(part.payload) if part else None

@@ -12,7 +12,6 @@ from pitlamp_services.bus_view.diagnosis import EdgeBuses
 from pitlamp_services.bus_view.monitor import Monitor
 from pitlamp_services.fleet import registry
 from pitlamp_services.health import alarms
-from pitlamp_services.refusals import found
 from pitlamp_services.web.dependencies import Id, SignedIn, Unscoped
 
 router = APIRouter(tags=["bus"])
@@ -25,7 +24,7 @@ _PCAP = "application/vnd.tcpdump.pcap"
 def diagnose_buses(visit: SignedIn, site_id: Id) -> list[EdgeBuses]:
     """Each port's and unit's figures for the latest period, and what they point to."""
     with visit.database() as db:
-        return diagnosis.diagnose(db, found(registry.find_site(db, site_id), "site"))
+        return diagnosis.diagnose(db, registry.get_site(db, site_id))
 
 
 @router.post("/api/v1/edges/{edge_id}/monitor")

@@ -23,10 +23,8 @@ from pitlamp_services.commands.display import Display
 from pitlamp_services.commands.long_poll import LongPolls
 from pitlamp_services.commands.ordering import NewCommand, NewWrite
 from pitlamp_services.commands.records import CommandRecord, CommandSearch
-from pitlamp_services.database import Connection
 from pitlamp_services.historian import readings
-from pitlamp_services.historian.readings import Asset
-from pitlamp_services.refusals import found, invalid
+from pitlamp_services.refusals import invalid
 from pitlamp_services.web.dependencies import Id, SignedIn
 
 router = APIRouter(tags=["commands"])
@@ -61,7 +59,8 @@ async def call_for_commands(request: Request, call: Call) -> Answer:
 def read_now(visit: SignedIn, asset_id: Id, new: NewCommand | None = None) -> CommandRecord:
     """Have the edge read this asset out of turn. The values arrive like any others."""
     with visit.database() as db:
-        asset, life = _asset(db, asset_id), (new or NewCommand()).expires_in
+        asset = readings.get_asset(db, asset_id)
+        life = (new or NewCommand()).expires_in
         return ordering.order(db, asset.edge_id, ReadNow(asset=asset.name), life)
 
 
@@ -70,7 +69,7 @@ def read_now(visit: SignedIn, asset_id: Id, new: NewCommand | None = None) -> Co
 def list_writable_points(visit: SignedIn, asset_id: Id) -> list[Writable]:
     """From the edge's allow-list, as it was when the edge last started."""
     with visit.database() as db:
-        return ordering.writable_points(db, _asset(db, asset_id))
+        return ordering.writable_points(db, readings.get_asset(db, asset_id))
 
 
 @router.post("/api/v1/assets/{asset_id}/writes", status_code=202)
@@ -78,7 +77,7 @@ def list_writable_points(visit: SignedIn, asset_id: Id) -> list[Writable]:
 def write_point(visit: SignedIn, asset_id: Id, new: NewWrite) -> CommandRecord:
     """Refused with 403 `not_allowed` by the edge's allow-list, or `consent_required`."""
     with visit.database() as db:
-        return ordering.order_write(db, _asset(db, asset_id), new)
+        return ordering.order_write(db, readings.get_asset(db, asset_id), new)
 
 
 @router.post("/api/v1/assets/{asset_id}/display")
@@ -149,7 +148,3 @@ def withdraw_consent(visit: SignedIn, site_id: Id) -> None:
     """Also cancels the writes that are waiting."""
     with visit.database() as db:
         consent.withdraw(db, site_id)
-
-
-def _asset(db: Connection, asset_id: int) -> Asset:
-    return found(readings.find_asset(db, asset_id), "asset")

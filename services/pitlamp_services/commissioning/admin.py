@@ -14,23 +14,25 @@ from pitlamp.process.commands import command_group
 from pitlamp.process.document_files import read_document
 from pitlamp.profiles.assets import SiteConfig
 from pitlamp.times import parse_moment, to_iso
-from pitlamp_services.command_line import checked, print_table
+from pitlamp_services.command_line import (
+    EdgeName,
+    SiteName,
+    checked,
+    database_for_long_work,
+    print_table,
+)
 from pitlamp_services.commissioning import configurations, jobs
 from pitlamp_services.commissioning.configurations import Pushed
 from pitlamp_services.database import (
     Connection,
-    connect,
-    database_url,
     name_the_operator,
     operator_database,
 )
 from pitlamp_services.fleet import registry
-from pitlamp_services.settings import DataDir, load_settings
+from pitlamp_services.settings import DataDir
 
 config = command_group("Which equipment is at which address, kept here and run by the edge.")
 
-SiteName = Annotated[str, typer.Option("--site", help="The site's name.")]
-EdgeName = Annotated[str | None, typer.Option("--edge", help="If the site has several.")]
 Source = Annotated[str | None, typer.Option(help="If the edge has several.")]
 
 _POLL_SECONDS = 0.3
@@ -75,10 +77,8 @@ def diff(
 ) -> None:
     """Compare two versions, by default the newest with the one before."""
     with operator_database(data_dir) as db:
-        print(
-            configurations.diff_between(db, registry.chosen_edge(db, site, edge).id, old, new),
-            end="",
-        )
+        edge_id = registry.chosen_edge(db, site, edge).id
+        print(configurations.diff_between(db, edge_id, old, new), end="")
 
 
 @config.command()
@@ -147,7 +147,7 @@ def _announce(pushed: Pushed) -> None:
 
 
 def _result_of(task: Task, site: str, edge: str | None, data_dir: Path | None) -> dict[str, Any]:
-    with database_url(load_settings(data_dir), create=False) as url, connect(url) as db:
+    with database_for_long_work(data_dir) as db:
         with db.transaction():
             name_the_operator(db)
             job = jobs.add(db, registry.chosen_edge(db, site, edge).id, task)
@@ -160,7 +160,7 @@ def wait_for(db: Connection, job: jobs.Job) -> dict[str, Any]:
     while job.state in ("waiting", "delivered"):
         time.sleep(_POLL_SECONDS)
         before, job = job.state, jobs.get(db, job.id)
-        if job.state == "delivered" != before:
+        if job.state == "delivered" and before != "delivered":
             print("The edge has answered; a worker is storing it.", file=sys.stderr)
     if job.state == "failed" or job.result is None:
         raise PitlampError(f"job {job.id} has failed: {job.error}")

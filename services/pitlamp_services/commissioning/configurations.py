@@ -43,7 +43,7 @@ def roll_back(db: Connection, edge_id: int, version: int) -> Pushed:
 
 
 def _add(db: Connection, edge_id: int, text: str, note: str) -> Pushed:
-    edge = one_row(db, "SELECT site_id, name FROM edges WHERE id = %s FOR NO KEY UPDATE", [edge_id])
+    db.execute("SELECT FROM edges WHERE id = %s FOR NO KEY UPDATE", [edge_id])
     before = newest(db, edge_id) or Configuration(version=0, text="")
     if before.text == text:
         return Pushed(version=before.version, is_new=False, diff="")
@@ -54,9 +54,7 @@ def _add(db: Connection, edge_id: int, text: str, note: str) -> Pushed:
         " VALUES (%s, %s, %s, current_setting('pitlamp.actor'), %s)",
         [edge_id, after.version, text, note],
     )
-    audit.record_at_site(
-        db, "configuration.changed", edge.site_id, edge=edge.name, version=after.version, note=note
-    )
+    audit.record_at_edge(db, "configuration.changed", edge_id, version=after.version, note=note)
     return Pushed(version=after.version, is_new=True, diff=diff(before, after))
 
 
@@ -84,12 +82,9 @@ def diff_between(db: Connection, edge_id: int, old: int | None, new: int | None)
 
 
 def diff(before: Configuration, after: Configuration) -> str:
-    lines = (each.text.splitlines(keepends=True) for each in (before, after))
-    return "".join(
-        difflib.unified_diff(
-            next(lines), next(lines), f"version {before.version}", f"version {after.version}"
-        )
-    )
+    old, new = before.text.splitlines(keepends=True), after.text.splitlines(keepends=True)
+    titles = f"version {before.version}", f"version {after.version}"
+    return "".join(difflib.unified_diff(old, new, *titles))
 
 
 def history(db: Connection, edge_id: int) -> History:

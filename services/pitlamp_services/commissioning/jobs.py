@@ -46,8 +46,7 @@ def add(db: Connection, edge_id: int, task: Task) -> Job:
         " VALUES (%s, %s, current_setting('pitlamp.actor')) RETURNING id",
         [edge_id, Jsonb(task.model_dump(mode="json"))],
     )
-    edge = one_row(db, "SELECT site_id, name FROM edges WHERE id = %s", [edge_id])
-    audit.record_at_site(db, "job.ordered", edge.site_id, edge=edge.name, job=added.id, task=task)
+    audit.record_at_edge(db, "job.ordered", edge_id, job=added.id, task=task)
     return get(db, added.id)
 
 
@@ -80,6 +79,12 @@ def take_part(db: Connection, edge_id: int, job_id: int, number: int, payload: b
         # An edge that starts the job again starts from part 0.
         db.execute("DELETE FROM job_parts WHERE job_id = %s AND number >= %s", [job_id, number])
         db.execute("INSERT INTO job_parts VALUES (%s, %s, %s)", [job_id, number, payload])
+
+
+def part_of(db: Connection, job_id: int, number: int) -> bytes | None:
+    query = "SELECT payload FROM job_parts WHERE job_id = %s AND number = %s"
+    part = db.execute(query, [job_id, number], binary=True).fetchone()
+    return bytes(part.payload) if part else None
 
 
 def take_outcome(db: Connection, edge_id: int, job_id: int, outcome: Outcome) -> None:

@@ -79,8 +79,7 @@ def _apply(db: Connection, job: Any) -> None:
 
 def _parts(db: Connection, job_id: int, count: int) -> Iterator[list[Series]]:
     for number in range(count):
-        query = "SELECT payload FROM job_parts WHERE job_id = %s AND number = %s"
-        part = db.execute(query, [job_id, number], binary=True).fetchone()
+        part = jobs.part_of(db, job_id, number)
         if part is None:
             raise PitlampError(f"part {number} of {count} never arrived")
-        yield batch.decode(part.payload).series
+        yield batch.decode(part).series

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Query, Request, Response
+from fastapi import APIRouter, Body, Query
 from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel
 
@@ -15,13 +15,11 @@ from pitlamp_services.commissioning import configurations, jobs, map_preview
 from pitlamp_services.commissioning.configurations import History, Pushed
 from pitlamp_services.commissioning.jobs import Job
 from pitlamp_services.database import RowId
-from pitlamp_services.fleet import registry
 from pitlamp_services.historian import readings
-from pitlamp_services.portal.rendering import page
-from pitlamp_services.refusals import document_in, found
+from pitlamp_services.refusals import document_in
 from pitlamp_services.web.dependencies import FILE_BODY, Id, RawBody, SignedIn
 
-router = APIRouter(tags=["commissioning"])
+router = APIRouter(prefix="/api/v1", tags=["commissioning"])
 
 _Number = Annotated[int | None, Query(ge=0, lt=2**31)]
 
@@ -34,15 +32,7 @@ class Rollback(BaseModel):
     version: RowId
 
 
-@router.get("/maps", include_in_schema=False)
-@allow(STAFF)
-def map_page(request: Request, visit: SignedIn) -> Response:
-    with visit.database() as db:
-        sites = [(site, readings.assets_of_site(db, site.id)) for site in registry.all_sites(db)]
-    return page(request, "map_import.html", sites=sites)
-
-
-@router.post("/api/v1/maps/preview", openapi_extra=FILE_BODY)
+@router.post("/maps/preview", openapi_extra=FILE_BODY)
 @allow(STAFF, scope=Scope.READ)
 def preview_map(
     visit: SignedIn, options: Annotated[PreviewOptions, Query()], file: RawBody
@@ -51,9 +41,7 @@ def preview_map(
     registers = None
     if options.asset_id:
         with visit.database() as db:
-            points = readings.points_of(
-                db, [found(readings.find_asset(db, options.asset_id), "asset")]
-            )
+            points = readings.points_of(db, [readings.get_asset(db, options.asset_id)])
         registers = {
             p.name: int(p.value) & 0xFFFF
             for p in points
@@ -62,14 +50,14 @@ def preview_map(
     return map_preview.preview(file, options, registers)
 
 
-@router.get("/api/v1/edges/{edge_id}/configuration")
+@router.get("/edges/{edge_id}/configuration")
 @allow(STAFF)
 def read_configuration(visit: SignedIn, edge_id: Id, version: _Number = None) -> Configuration:
     with visit.database() as db:
         return configurations.get(db, edge_id, version)
 
 
-@router.put("/api/v1/edges/{edge_id}/configuration", openapi_extra=FILE_BODY)
+@router.put("/edges/{edge_id}/configuration", openapi_extra=FILE_BODY)
 @allow(STAFF)
 def push_configuration(
     visit: SignedIn,
@@ -83,14 +71,14 @@ def push_configuration(
         return configurations.push(db, edge_id, config, note)
 
 
-@router.get("/api/v1/edges/{edge_id}/configuration/history")
+@router.get("/edges/{edge_id}/configuration/history")
 @allow(STAFF)
 def read_configuration_history(visit: SignedIn, edge_id: Id) -> History:
     with visit.database() as db:
         return configurations.history(db, edge_id)
 
 
-@router.get("/api/v1/edges/{edge_id}/configuration/diff", response_class=PlainTextResponse)
+@router.get("/edges/{edge_id}/configuration/diff", response_class=PlainTextResponse)
 @allow(STAFF)
 def compare_configurations(
     visit: SignedIn, edge_id: Id, old: _Number = None, new: _Number = None
@@ -100,14 +88,14 @@ def compare_configurations(
         return configurations.diff_between(db, edge_id, old, new)
 
 
-@router.post("/api/v1/edges/{edge_id}/configuration/rollback")
+@router.post("/edges/{edge_id}/configuration/rollback")
 @allow(STAFF)
 def roll_back_configuration(visit: SignedIn, edge_id: Id, to: Rollback) -> Pushed:
     with visit.database() as db:
         return configurations.roll_back(db, edge_id, to.version)
 
 
-@router.post("/api/v1/edges/{edge_id}/jobs", status_code=202)
+@router.post("/edges/{edge_id}/jobs", status_code=202)
 @allow(STAFF)
 def order_job(visit: SignedIn, edge_id: Id, task: Annotated[Task, Body()]) -> Job:
     """Discover what is on a bus, or decode a period again with today's profiles."""
@@ -115,7 +103,7 @@ def order_job(visit: SignedIn, edge_id: Id, task: Annotated[Task, Body()]) -> Jo
         return jobs.add(db, edge_id, task)
 
 
-@router.get("/api/v1/edges/{edge_id}/jobs")
+@router.get("/edges/{edge_id}/jobs")
 @allow(STAFF)
 def list_jobs(visit: SignedIn, edge_id: Id) -> list[Job]:
     """The newest twenty."""

@@ -152,7 +152,8 @@ def _cast(listener: socket.socket, edges: list[Commissioned], once: bool) -> Ite
     for edge in edges:
         yield from edge.simulators
         name = "edge" if edge is edges[0] else f"{edge.plan.folder}-edge"
-        yield Child(name, ["edge", "run", edge.edge_file, *["--once"] * once], once, not once)
+        arguments: list[str | Path] = ["edge", "run", edge.edge_file, *(["--once"] if once else [])]
+        yield Child(name, arguments, may_finish=once, may_restart=not once)
 
 
 def _wait_until_stored(children: Children, pool: Pool, edge_id: int, stop: threading.Event) -> None:

@@ -10,6 +10,7 @@ import yaml
 
 from pitlamp.errors import PitlampError
 from pitlamp_services.demo.commissioning import Commissioned
+from pitlamp_services.processes.children import PITLAMP
 
 _CYCLE_SECONDS = 180
 
@@ -26,7 +27,7 @@ def import_history(edge: Commissioned, days: int, environment: Mapping[str, str]
             ["simulate", "history", str(capture), f"--days={days}", f"--cycle={_CYCLE_SECONDS}"],
             ["import", str(capture), f"--site={edge.site.name}", f"--config={slow_edge}"],
         ):
-            command = [sys.executable, "-P", "-m", "pitlamp", *arguments]
+            command = [*PITLAMP, *arguments]
             done = subprocess.run(
                 command, env=environment, capture_output=True, text=True, check=False
             )

@@ -1,8 +1,6 @@
 """`pitlamp admin evidence`."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -13,20 +11,23 @@ from pitlamp.evidence.report import Period
 from pitlamp.evidence.wording import as_text
 from pitlamp.process.commands import command_group
 from pitlamp.times import parse_moment, to_iso
-from pitlamp_services.command_line import checked, print_table
-from pitlamp_services.commissioning.admin import EdgeName, SiteName, wait_for
+from pitlamp_services.command_line import (
+    EdgeName,
+    SiteName,
+    checked,
+    database_for_long_work,
+    print_table,
+)
+from pitlamp_services.commissioning.admin import wait_for
 from pitlamp_services.database import (
     Connection,
-    connect,
-    database_url,
     name_the_operator,
     operator_database,
 )
 from pitlamp_services.evidence import bundles, raw_frames, reports, signing_key
 from pitlamp_services.evidence.signing_key import centre_key
-from pitlamp_services.fleet import registry
 from pitlamp_services.historian import readings
-from pitlamp_services.settings import DataDir, load_settings
+from pitlamp_services.settings import DataDir
 
 commands = command_group("Warranty evidence: how an asset was run, and how well that is known.")
 
@@ -49,8 +50,8 @@ def report(
 ) -> None:
     """Print the excursions, setting changes and gaps of a period."""
     period = checked(Period, start=parse_moment(since), end=parse_moment(until))
-    with _connection(data_dir) as db:
-        made = reports.report_on(db, _asset_id(db, site, edge, asset), period)
+    with database_for_long_work(data_dir) as db:
+        made = reports.report_on(db, readings.asset_named(db, site, asset, edge).id, period)
     text = f"{made.model_dump_json(indent=1)}\n" if as_json else as_text(made)
     if output:
         output.write_text(text, encoding="utf-8")
@@ -73,8 +74,8 @@ def export(
 ) -> None:
     """Write the report as a signed bundle, with its samples and the edge's raw frames."""
     period = checked(Period, start=parse_moment(since), end=parse_moment(until))
-    with _connection(data_dir) as db:
-        asset_id = _asset_id(db, site, edge, asset)
+    with database_for_long_work(data_dir) as db:
+        asset_id = readings.asset_named(db, site, asset, edge).id
         path = output or Path(f"evidence-{asset_id}-{period.start:%Y%m%d}-{period.end:%Y%m%d}.zip")
         if path.exists():
             raise PitlampError(f"{path} exists, and may be evidence; choose another name with -o")
@@ -96,7 +97,7 @@ def export(
 @commands.command("key")
 def show_key(data_dir: DataDir = None) -> None:
     """Print the thumbprint of the key that signs this centre's bundles."""
-    with _connection(data_dir) as db:
+    with database_for_long_work(data_dir) as db:
         print(centre_key(db).thumbprint())
 
 
@@ -118,28 +119,6 @@ def rotate_key(data_dir: DataDir = None) -> None:
     with operator_database(data_dir) as db:
         thumbprint = signing_key.rotate(db)
     print(thumbprint)
-
-
-@contextmanager
-def _connection(data_dir: Path | None) -> Iterator[Connection]:
-    """Not `operator_database`: a long report must not hold up administrators' changes."""
-    with database_url(load_settings(data_dir), create=False) as url, connect(url) as db:
-        yield db
-
-
-def _asset_id(db: Connection, site_name: str, edge: str | None, name: str) -> int:
-    site = registry.site_named(db, site_name)
-    assets = readings.assets_of_site(db, site.id)
-    if edge:
-        edge_id = registry.edge_named(db, site, edge).id
-        assets = [asset for asset in assets if asset.edge_id == edge_id]
-    named = [asset for asset in assets if asset.name == name]
-    if not named:
-        names = ", ".join(asset.name for asset in assets) or "none"
-        raise PitlampError(f"{site.name} has no asset named {name!r}; it has {names}")
-    if named[1:]:
-        raise PitlampError(f"several edges of {site.name} have {name!r}: say which with --edge")
-    return named[0].id
 
 
 def _fetch_raw_frames(db: Connection, asset_id: int, period: Period) -> int:

@@ -17,7 +17,6 @@ from psycopg.rows import class_row
 from pitlamp.documents import to_yaml
 from pitlamp.evidence import bundle
 from pitlamp.evidence.bundle import EdgeKey, EdgeRecord, KnownHead, Manifest
-from pitlamp.evidence.examining import examine
 from pitlamp.evidence.raw_coverage import without_raw_frames
 from pitlamp.evidence.report import Basis, Period, Report
 from pitlamp.evidence.sample_table import copied_to
@@ -28,6 +27,7 @@ from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection
 from pitlamp_services.evidence import raw_frames, reports
 from pitlamp_services.health.profiles import profile_of
+from pitlamp_services.historian import readings
 from pitlamp_services.refusals import invalid
 
 
@@ -35,7 +35,7 @@ def export(
     db: Connection, asset_id: int, period: Period, job_id: int | None, key: ECKey, file: IO[bytes]
 ) -> Report:
     """`job_id` is from `raw_frames.order`; without one, the bundle has no raw frames."""
-    asset = reports.placed_asset(db, asset_id)
+    asset = readings.get_asset(db, asset_id)
     delivery = raw_frames.delivery_for(db, asset_id, period, job_id) if job_id else None
     profile = profile_of(db, asset_id) or Profile(version=1, points=[])
     record = _edge_record(db, asset.edge_id, period, delivery)
@@ -109,7 +109,7 @@ def _examine_into(packer: _Packer, db: Connection, asset_id: int, basis: Basis) 
         io.TextIOWrapper(file, "utf-8", newline="") as table,
         closing(reports.rows_for(db, asset_id, basis)) as rows,
     ):
-        report = examine(basis, copied_to(table, rows))
+        report = reports.examined(basis, copied_to(table, rows))
         table.flush()
         packer.add_file(bundle.SAMPLES, file)
     return report

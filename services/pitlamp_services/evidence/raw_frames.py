@@ -7,7 +7,7 @@ from pitlamp.orders import RawFrames, RawSegments, SentSegment
 from pitlamp_services.commissioning import jobs
 from pitlamp_services.commissioning.jobs import Job
 from pitlamp_services.database import Connection
-from pitlamp_services.evidence.reports import placed_asset
+from pitlamp_services.health import profiles
 from pitlamp_services.refusals import RefusalError, invalid
 
 
@@ -39,17 +39,16 @@ def segments_of(
     pending, number = bytearray(), 0
     for segment in delivery.segments:
         while len(pending) < segment.size:
-            query = "SELECT payload FROM job_parts WHERE job_id = %s AND number = %s"
-            part = db.execute(query, [job_id, number], binary=True).fetchone()
+            part = jobs.part_of(db, job_id, number)
             if part is None:
                 cause = f"the raw frames of job {job_id} are no longer kept; order them again"
                 raise RefusalError(410, "expired", cause)
-            pending += part.payload
+            pending += part
             number += 1
         yield segment, bytes(pending[: segment.size])
         del pending[: segment.size]
 
 
 def _task_for(db: Connection, asset_id: int, period: Period) -> tuple[int, RawFrames]:
-    asset = placed_asset(db, asset_id)
-    return asset.edge_id, RawFrames(source=asset.source, start=period.start, end=period.end)
+    asset = profiles.described(db, asset_id)
+    return asset.edge_id, RawFrames(source=asset.source or None, start=period.start, end=period.end)

@@ -1,26 +1,25 @@
 """Gathers what a report needs from the historian."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from contextlib import closing
-from typing import Any
 
 from pitlamp.evidence.examining import bears_on, examine
 from pitlamp.evidence.report import Basis, Period, Report, Row
-from pitlamp.model import ONLINE, Quality
+from pitlamp.evidence.tallies import TooManyFindingsError
+from pitlamp.model import Quality
 from pitlamp.profiles.profile import Profile
 from pitlamp.times import from_datetime
-from pitlamp_services.database import Connection
-from pitlamp_services.health.profiles import profile_of
+from pitlamp_services.database import Connection, one_row
+from pitlamp_services.health.profiles import described, profile_of
 from pitlamp_services.historian import horizons
-from pitlamp_services.refusals import found
+from pitlamp_services.refusals import invalid
 
 _ROWS_AT_A_TIME = 5000
 
 # An edge whose history was only imported has no heartbeat: its data ends with its last sample.
-_ASSET = f"""
-    SELECT assets.name, edge_id, edges.name AS edge, site_id, sites.name AS site,
+_ASSET = """
+    SELECT assets.name, edges.name AS edge, sites.name AS site,
         organisations.name AS organisation, clock_error, started_at,
-        about ->> 'source' AS source, coalesce(about ->> 'equipment', '') AS equipment,
         coalesce(
             current_at + make_interval(secs => coalesce(clock_error, 0)),
             (SELECT max(time) FROM latest_samples JOIN points ON points.id = point_id
@@ -31,8 +30,6 @@ _ASSET = f"""
     JOIN edges ON edges.id = edge_id
     JOIN sites ON sites.id = site_id
     JOIN organisations ON organisations.id = organisation_id
-    LEFT JOIN points ON asset_id = assets.id AND points.name = '{ONLINE}'
-    LEFT JOIN latest_samples ON point_id = points.id
     WHERE assets.id = %s
 """
 
@@ -58,17 +55,19 @@ def report_on(db: Connection, asset_id: int, period: Period) -> Report:
     with db.transaction():
         basis = basis_of(db, asset_id, period, profile_of(db, asset_id))
         with closing(rows_for(db, asset_id, basis)) as rows:
-            return examine(basis, rows)
+            return examined(basis, rows)
 
 
-def placed_asset(db: Connection, asset_id: int) -> Any:
-    """The asset with its source, edge and site."""
-    return found(db.execute(_ASSET, [asset_id]).fetchone(), "asset")
+def examined(basis: Basis, rows: Iterable[Row]) -> Report:
+    try:
+        return examine(basis, rows)
+    except TooManyFindingsError as error:
+        raise invalid(str(error)) from None
 
 
 def basis_of(db: Connection, asset_id: int, period: Period, profile: Profile | None) -> Basis:
     """Call it before `rows_for`, in one transaction: the samples then reach as far as it says."""
-    asset = placed_asset(db, asset_id)
+    asset = one_row(db, _ASSET, [asset_id])
     query = (
         "SELECT name, about FROM points JOIN latest_samples ON point_id = id"
         " WHERE asset_id = %s ORDER BY name"
@@ -81,7 +80,7 @@ def basis_of(db: Connection, asset_id: int, period: Period, profile: Profile | N
         site=asset.site,
         edge=asset.edge,
         asset=asset.name,
-        equipment=asset.equipment,
+        equipment=described(db, asset_id).equipment,
         data_reaches=asset.data_reaches,
         agent_started=asset.started_at,
         clock_error=asset.clock_error,

@@ -1,21 +1,18 @@
 """Warranty evidence in the REST API."""
 
 import tempfile
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from collections.abc import Generator
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
 from pitlamp.evidence.report import Period, Report
-from pitlamp.evidence.tallies import TooManyFindingsError
 from pitlamp_services.access.policy import STAFF, Scope, allow
 from pitlamp_services.commissioning.jobs import Job
 from pitlamp_services.database import RowId
 from pitlamp_services.evidence import bundles, raw_frames, reports
 from pitlamp_services.evidence.signing_key import centre_key
-from pitlamp_services.refusals import invalid
 from pitlamp_services.web.dependencies import Id, Ongoing, SignedIn, Unscoped
 from pitlamp_services.web.downloads import download, download_slot
 
@@ -32,7 +29,7 @@ class BundleRequest(Period):
 @allow(STAFF)
 def read_evidence(visit: SignedIn, asset_id: Id, period: Annotated[Period, Query()]) -> Report:
     """Excursions outside the rated envelope, setting changes, and gaps in the data."""
-    with download_slot(visit.session), visit.database() as db, _within_limits():
+    with download_slot(visit.session), visit.database() as db:
         return reports.report_on(db, asset_id, period)
 
 
@@ -61,7 +58,7 @@ def download_bundle(
 
     def chunks() -> Generator[bytes, None, None]:
         with download_slot(visit.session), tempfile.TemporaryFile() as file:
-            with visit.database() as db, _within_limits():
+            with visit.database() as db:
                 bundles.export(db, asset_id, wanted, wanted.job, key, file)
             file.seek(0)
             while chunk := file.read(_CHUNK_BYTES):
@@ -69,11 +66,3 @@ def download_bundle(
                 yield chunk
 
     return download(chunks(), "application/zip", f"evidence-{asset_id}.zip")
-
-
-@contextmanager
-def _within_limits() -> Iterator[None]:
-    try:
-        yield
-    except TooManyFindingsError as error:
-        raise invalid(str(error)) from None

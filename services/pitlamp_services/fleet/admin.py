@@ -9,7 +9,7 @@ import typer
 from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
 from pitlamp.times import to_iso
-from pitlamp_services.command_line import print_table
+from pitlamp_services.command_line import SiteName, print_table
 from pitlamp_services.database import operator_database
 from pitlamp_services.fleet import archive_heads, enrolment, registry
 from pitlamp_services.fleet.join_codes import join_code
@@ -17,8 +17,6 @@ from pitlamp_services.settings import DataDir, load_settings
 
 sites = command_group("Customers' sites.")
 edges = command_group("The agents on those sites.")
-
-SiteName = Annotated[str, typer.Option("--site", help="The site's name.")]
 
 
 @sites.command("add")

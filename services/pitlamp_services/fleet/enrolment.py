@@ -8,7 +8,7 @@ from pitlamp_services.access import tokens
 from pitlamp_services.access.public_keys import import_public_key
 from pitlamp_services.access.scoping import ACTING_USER
 from pitlamp_services.audit import log as audit
-from pitlamp_services.database import Connection, one_row
+from pitlamp_services.database import Connection
 from pitlamp_services.fleet.registry import installation_id
 from pitlamp_services.refusals import RefusalError
 
@@ -33,7 +33,7 @@ def issue_token(db: Connection, edge_id: int) -> str:
         """,
         [edge_id, tokens.digest(token), TOKEN_DAYS],
     )
-    _record(db, "edge.token_issued", edge_id)
+    audit.record_at_edge(db, "edge.token_issued", edge_id)
     return token
 
 
@@ -71,12 +71,7 @@ def revoke(db: Connection, edge_id: int) -> None:
     with db.transaction():
         db.execute("DELETE FROM edge_enrolment_tokens WHERE edge_id = %s", [edge_id])
         _revoke_keys(db, edge_id)
-        _record(db, "edge.revoked", edge_id)
-
-
-def _record(db: Connection, action: str, edge_id: int) -> None:
-    edge = one_row(db, "SELECT site_id, name FROM edges WHERE id = %s", [edge_id])
-    audit.record_at_site(db, action, edge.site_id, edge=edge.name)
+        audit.record_at_edge(db, "edge.revoked", edge_id)
 
 
 def _revoke_keys(db: Connection, edge_id: int) -> None:
@@ -96,7 +91,7 @@ def _replace_key(db: Connection, edge_id: int, key: ECKey) -> None:
             "INSERT INTO edge_keys (thumbprint, edge_id, public_key) VALUES (%s, %s, %s)",
             [key.thumbprint(), edge_id, Jsonb(key.as_dict(private=False))],
         )
-        _record(db, "edge.enrolled", edge_id)
+        audit.record_at_edge(db, "edge.enrolled", edge_id)
     elif known.revoked_at or known.edge_id != edge_id:
         raise RefusalError(
             409,

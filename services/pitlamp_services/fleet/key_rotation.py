@@ -37,10 +37,9 @@ def change(db: Connection, edge_id: int, request: KeyChange, address: str) -> No
         _check_pace(db, edge_id)
         _replace(db, edge_id, old.thumbprint, new_key)
 
-        edge = one_row(db, "SELECT site_id, name FROM edges WHERE id = %s", [edge_id])
         keys = {"old": old.thumbprint, "new": new_key.thumbprint()}
         audit.act_as(db, "edge", address)
-        audit.record_at_site(db, "edge.key_rotated", edge.site_id, edge=edge.name, **keys)
+        audit.record_at_edge(db, "edge.key_rotated", edge_id, **keys)
 
 
 def _replace(db: Connection, edge_id: int, old_thumbprint: str, new_key: ECKey) -> None:

@@ -102,7 +102,7 @@ def set_zone(db: Connection, site_id: int, zone: str) -> Site:
         raise invalid(f"{zone!r} is no time zone; write it as Europe/London")
     db.execute("UPDATE sites SET zone = %s WHERE id = %s", [zone, site_id])
     audit.record_at_site(db, "site.changed", site_id, zone=zone)
-    return found(find_site(db, site_id), "site")
+    return get_site(db, site_id)
 
 
 def ensure_edge(db: Connection, site: Site, name: str) -> Edge:
@@ -137,6 +137,10 @@ def all_sites(db: Connection) -> list[Site]:
 def find_site(db: Connection, site_id: int) -> Site | None:
     query = f"{_SITES} WHERE sites.id = %s"
     return db.cursor(row_factory=class_row(Site)).execute(query, [site_id]).fetchone()
+
+
+def get_site(db: Connection, site_id: int) -> Site:
+    return found(find_site(db, site_id), "site")
 
 
 def site_named(db: Connection, name: str) -> Site:

@@ -11,7 +11,6 @@ from pitlamp_services.fleet import archive_heads, enrolment, moves, overview, re
 from pitlamp_services.fleet.join_codes import join_code
 from pitlamp_services.fleet.moves import Destination, Move
 from pitlamp_services.fleet.registry import Edge, Organisation, Site
-from pitlamp_services.refusals import found
 from pitlamp_services.web.dependencies import BaseUrl, Id, Page, SignedIn
 
 router = APIRouter(prefix="/api/v1", tags=["fleet"])
@@ -78,7 +77,7 @@ def change_site(visit: SignedIn, site_id: Id, change: SiteChange) -> Site:
 @allow(EVERY_ROLE)
 def list_edges(visit: SignedIn, site_id: Id) -> list[Edge]:
     with visit.database() as db:
-        return registry.edges_of(db, found(registry.find_site(db, site_id), "site"))
+        return registry.edges_of(db, registry.get_site(db, site_id))
 
 
 @router.post("/sites/{site_id}/edges", status_code=201)
@@ -88,7 +87,7 @@ def add_edge(
 ) -> AddedEdge:
     """For an edge that exists, this gives a token with which a replacement PC takes over."""
     with visit.database() as db:
-        edge = registry.ensure_edge(db, found(registry.find_site(db, site_id), "site"), new.name)
+        edge = registry.ensure_edge(db, registry.get_site(db, site_id), new.name)
         token = enrolment.issue_token(db, edge.id)
         code = join_code(db, request.app.state.settings, url, token)
         return AddedEdge(edge=edge, enrolment_token=token, join_code=code)

@@ -1,5 +1,6 @@
 """Traffic lights, remaining life and backtests in the REST API."""
 
+from collections import Counter
 from typing import Annotated
 
 from fastapi import APIRouter, Query
@@ -43,10 +44,10 @@ class AssetHealth(BaseModel):
 def read_fleet_health(visit: SignedIn, period: During) -> FleetHealth:
     """Worst first. A site whose tier lacks the overview is grey."""
     with visit.database() as db:
-        assets = [each.asset_id for each in standing.asset_lights(db)]
+        assets = standing.asset_lights(db)
         return FleetHealth(
-            sites=standing.site_lights(db),
-            reliability=timelines.reliability(timelines.spells(db, assets, period)),
+            sites=standing.by_site(db, Counter((each.site_id, each.light) for each in assets)),
+            reliability=timelines.reliability_of(db, [each.asset_id for each in assets], period),
         )
 
 
@@ -55,16 +56,16 @@ def read_fleet_health(visit: SignedIn, period: During) -> FleetHealth:
 def read_site_health(visit: SignedIn, site_id: Id, period: During) -> SiteHealth:
     with visit.database() as db:
         assets = standing.asset_lights(db, site_id)
-        spells = timelines.spells(db, [asset.asset_id for asset in assets], period)
+        reliability = timelines.reliability_of(db, [asset.asset_id for asset in assets], period)
     light = standing.worst_of(asset.light for asset in assets)
-    return SiteHealth(light=light, assets=assets, reliability=timelines.reliability(spells))
+    return SiteHealth(light=light, assets=assets, reliability=reliability)
 
 
 @router.get("/assets/{asset_id}/health")
 @allow(EVERY_ROLE, Feature.OVERVIEW)
 def read_asset_health(visit: SignedIn, asset_id: Id, period: During) -> AssetHealth:
     with visit.database() as db:
-        spells, parts = timelines.spells(db, [asset_id], period), lives.lives_of(db, asset_id)
+        spells, parts = timelines.spells(db, asset_id, period), lives.lives_of(db, asset_id)
     return AssetHealth(spells=spells, reliability=timelines.reliability(spells), parts=parts)
 
 

@@ -9,7 +9,6 @@ from pitlamp.errors import PitlampError
 from pitlamp.health.examples import Examples, failures_of
 from pitlamp.process.commands import command_group
 from pitlamp.process.document_files import read_document
-from pitlamp.terminal import table_lines
 from pitlamp.times import parse_moment, to_iso
 
 app = command_group("Try health rules before they run.")
@@ -33,23 +32,22 @@ def backtest(
     file: Annotated[Path, typer.Argument(help="YAML, with `version` and `rules`.")],
     site: Annotated[str, typer.Option()],
     asset: Annotated[str, typer.Option()],
+    edge: Annotated[str | None, typer.Option(help="If several have such an asset.")] = None,
     since: Annotated[str | None, typer.Option("--from", help="[default: 30 days back]")] = None,
     until: Annotated[str | None, typer.Option("--to", help="[default: now]")] = None,
     data_dir: Annotated[Path | None, typer.Option(help="The centre's folder.")] = None,
 ) -> None:
     """Show what draft rules would have raised on an asset's stored history."""
-    from pitlamp_services.database import connect, database_url
+    from pitlamp_services.command_line import database_for_long_work, print_table
     from pitlamp_services.health import backtest
     from pitlamp_services.health.timelines import Period
     from pitlamp_services.historian.readings import asset_named
-    from pitlamp_services.settings import load_settings
 
     draft = read_document(file, backtest.Draft)
     start, end = (parse_moment(text) if text else None for text in (since, until))
-    with database_url(load_settings(data_dir), create=False) as url, connect(url) as db:
-        raised = backtest.backtest(
-            db, asset_named(db, site, asset).id, draft, Period(start=start, end=end)
-        )
+    with database_for_long_work(data_dir) as db:
+        asset_id = asset_named(db, site, asset, edge).id
+        raised = backtest.backtest(db, asset_id, draft, Period(start=start, end=end))
     rows = [
         (
             each.code,
@@ -60,5 +58,5 @@ def backtest(
         )
         for each in raised
     ]
-    print("\n".join(table_lines(("code", "raised", "cleared", "times", "finding"), rows)))
+    print_table(("code", "raised", "cleared", "times", "finding"), rows)
     print(f"{len(rows):,} alarms")

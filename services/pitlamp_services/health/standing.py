@@ -1,7 +1,7 @@
 """Traffic lights as they are now, for assets, sites and the fleet."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 
 from psycopg.rows import class_row
@@ -56,8 +56,8 @@ _LIGHTS = """
         SELECT * FROM lights WHERE asset_id = assets.id ORDER BY time DESC LIMIT 1
     ) AS last ON true
     WHERE (%(site)s::integer IS NULL OR site_id = %(site)s)
-        AND reason IS DISTINCT FROM 'retired' AND assets.id NOT IN (SELECT asset_id
-            FROM asset_departures)
+        AND reason IS DISTINCT FROM 'retired'
+        AND assets.id NOT IN (SELECT asset_id FROM asset_departures)
 """
 
 
@@ -72,10 +72,16 @@ def worst_of(lights: Iterable[Light]) -> Light:
 
 def site_lights(db: Connection) -> list[SiteLight]:
     """Worst first."""
-    counts: dict[int, Counter[Light]] = defaultdict(Counter)
     query = f"SELECT site_id, light, count(*) AS assets FROM ({_LIGHTS}) AS each GROUP BY 1, 2"
-    for row in db.execute(query, {"site": None}):
-        counts[row.site_id][row.light] = row.assets
+    rows = db.execute(query, {"site": None})
+    return by_site(db, {(row.site_id, row.light): row.assets for row in rows})
+
+
+def by_site(db: Connection, assets: Mapping[tuple[int, Light], int]) -> list[SiteLight]:
+    """From how many assets each site has of each light. Worst first."""
+    counts: dict[int, dict[Light, int]] = defaultdict(dict)
+    for (site_id, light), count in assets.items():
+        counts[site_id][light] = count
     sites = [
         SiteLight(
             site_id=site.id, site=site.name, light=worst_of(counts[site.id]), assets=counts[site.id]

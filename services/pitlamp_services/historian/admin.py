@@ -7,10 +7,10 @@ import typer
 
 from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
-from pitlamp_services.command_line import print_table
-from pitlamp_services.database import connect, database_url, operator_database
+from pitlamp_services.command_line import database_for_long_work, print_table
+from pitlamp_services.database import operator_database
 from pitlamp_services.historian import retention, sql_readers
-from pitlamp_services.settings import DataDir, load_settings
+from pitlamp_services.settings import DataDir
 
 retention_commands = command_group("How long raw samples are kept. Rollups are kept for good.")
 reader_commands = command_group("Database roles for Grafana and other SQL tools.")
@@ -54,7 +54,7 @@ def end_retention(data_dir: DataDir = None) -> None:
 def apply_retention(data_dir: DataDir = None) -> None:
     """Delete now what the workers would delete bit by bit. It is safe to interrupt."""
     deleted = 0
-    with database_url(load_settings(data_dir), create=False) as url, connect(url) as db:
+    with database_for_long_work(data_dir) as db:
         if retention.days_kept(db) is None:
             raise PitlampError("retention is off; see `pitlamp admin retention set`")
         for step in retention.steps(db):

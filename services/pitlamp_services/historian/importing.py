@@ -1,7 +1,6 @@
 """`pitlamp import`: a capture into a site's history."""
 
 import subprocess
-import sys
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from pathlib import Path
@@ -15,13 +14,15 @@ from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
 from pitlamp.times import YEAR_3000, to_datetime, to_iso
 from pitlamp_services.audit import log as audit
-from pitlamp_services.database import Connection, connect, database_url, name_the_operator, one_row
+from pitlamp_services.command_line import SiteName, database_for_long_work
+from pitlamp_services.database import Connection, name_the_operator, one_row
 from pitlamp_services.fleet import registry
 from pitlamp_services.fleet.registry import Edge
 from pitlamp_services.health.following import Follower
 from pitlamp_services.historian import horizons
 from pitlamp_services.historian.writing import write_samples
-from pitlamp_services.settings import DataDir, load_settings
+from pitlamp_services.processes.children import PITLAMP
+from pitlamp_services.settings import DataDir
 
 app = command_group()
 
@@ -31,7 +32,7 @@ _Text = str | None
 @app.command()
 def import_capture(
     capture: str,
-    site: Annotated[str, typer.Option(help="The site's name.")],
+    site: SiteName,
     edge: Annotated[
         _Text, typer.Option(help="Whose assets get it, if the site has several.")
     ] = None,
@@ -60,11 +61,7 @@ def import_capture(
     }
     arguments = [f"--{name}={value}" for name, value in given.items() if value is not None]
 
-    with (
-        database_url(load_settings(data_dir), create=False) as url,
-        connect(url) as db,
-        db.transaction(),
-    ):
+    with database_for_long_work(data_dir) as db, db.transaction():
         name_the_operator(db)
         target = registry.chosen_edge(db, site, edge)
         with closing(_decoded([*arguments, "--", capture])) as batches:
@@ -78,7 +75,7 @@ def import_capture(
 
 def _decoded(arguments: list[str]) -> Generator[Batch, None, None]:
     """The decoder is the edge's, and the centre imports none of its code."""
-    command = [sys.executable, "-P", "-m", "pitlamp", "edge", "batches", *arguments]
+    command = [*PITLAMP, "edge", "batches", *arguments]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as decoder:
         assert decoder.stdout is not None
         while length := decoder.stdout.read(4):

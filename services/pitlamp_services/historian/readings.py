@@ -13,6 +13,7 @@ from pitlamp.spreadsheet import number_cell
 from pitlamp_services.database import Connection
 from pitlamp_services.fleet import registry
 from pitlamp_services.historian.previews import IS_LIVE, NEWEST_SAMPLES
+from pitlamp_services.refusals import found
 
 
 class AssetState(StrEnum):
@@ -87,16 +88,23 @@ def assets_of_site(db: Connection, site_id: int) -> list[Asset]:
     return db.cursor(row_factory=class_row(Asset)).execute(query, [site_id]).fetchall()
 
 
-def find_asset(db: Connection, asset_id: int) -> Asset | None:
-    query = f"{_ASSETS} WHERE assets.id = %s"
-    return db.cursor(row_factory=class_row(Asset)).execute(query, [asset_id]).fetchone()
+def get_asset(db: Connection, asset_id: int) -> Asset:
+    cursor = db.cursor(row_factory=class_row(Asset))
+    return found(cursor.execute(f"{_ASSETS} WHERE assets.id = %s", [asset_id]).fetchone(), "asset")
 
 
-def asset_named(db: Connection, site: str, name: str) -> Asset:
-    assets = assets_of_site(db, registry.site_named(db, site).id)
+def asset_named(db: Connection, site_name: str, name: str, edge: str | None = None) -> Asset:
+    site = registry.site_named(db, site_name)
+    assets = assets_of_site(db, site.id)
+    if edge:
+        edge_id = registry.edge_named(db, site, edge).id
+        assets = [asset for asset in assets if asset.edge_id == edge_id]
     named = [asset for asset in assets if asset.name == name]
-    if len(named) != 1:
-        raise PitlampError(f"name one asset of {site}: {', '.join(a.name for a in assets)}")
+    if not named:
+        names = ", ".join(asset.name for asset in assets) or "none"
+        raise PitlampError(f"{site.name} has no asset named {name!r}; it has {names}")
+    if named[1:]:
+        raise PitlampError(f"several edges of {site.name} have {name!r}: say which with --edge")
     return named[0]
 
 

@@ -13,7 +13,6 @@ from pitlamp_services.audit import log as audit
 from pitlamp_services.historian import readings
 from pitlamp_services.historian.export import csv_chunks
 from pitlamp_services.historian.readings import Asset, Point, Reading
-from pitlamp_services.refusals import found
 from pitlamp_services.web.dependencies import Id, Ongoing, Page, SignedIn
 from pitlamp_services.web.downloads import download, download_slot
 
@@ -37,7 +36,7 @@ def list_assets(visit: SignedIn, site_id: Id, page: Page) -> list[Asset]:
 def list_points(visit: SignedIn, asset_id: Id, page: Page) -> list[Point]:
     """Each point with its latest value."""
     with visit.database() as db:
-        return readings.points_of(db, [found(readings.find_asset(db, asset_id), "asset")])[page]
+        return readings.points_of(db, [readings.get_asset(db, asset_id)])[page]
 
 
 @router.get("/points/{point_id}/samples")

@@ -12,7 +12,7 @@ from pitlamp_services.hook_path import drawing
 from pitlamp_services.hook_path.tracing import HookPath, Period, Seconds, path_of
 from pitlamp_services.portal.places import asset_place
 from pitlamp_services.portal.rendering import page
-from pitlamp_services.refusals import found, invalid
+from pitlamp_services.refusals import found
 from pitlamp_services.trends.periods import in_zone
 from pitlamp_services.web.dependencies import Id, SignedIn
 
@@ -31,7 +31,7 @@ class PeriodForm(BaseModel):
 def get_path(visit: SignedIn, asset_id: Id, period: Annotated[Period, Query()]) -> HookPath:
     """Where a crane's hook went, relative to where it was at first."""
     with visit.database() as db:
-        return path_of(db, found(readings.find_asset(db, asset_id), "asset"), period)
+        return path_of(db, readings.get_asset(db, asset_id), period)
 
 
 @router.get("/assets/{asset_id}/path", include_in_schema=False)
@@ -41,10 +41,7 @@ def path_page(
 ) -> Response:
     with visit.database() as db:
         place = asset_place(db, asset_id)
-        try:
-            end = form.end and in_zone(form.end, place.zone)
-        except ValueError as error:
-            raise invalid(str(error)) from None
+        end = form.end and in_zone(form.end, place.zone)
         hook = path_of(db, found(place.asset, "asset"), Period(end=end, seconds=form.seconds))
     return page(
         request,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pitlamp_services.access import tokens
 from pitlamp_services.access.policy import Scope
 from pitlamp_services.audit import log as audit
-from pitlamp_services.database import Connection, Pool
+from pitlamp_services.database import Connection, Pool, one_row
 from pitlamp_services.identity import passwords, proofs, sessions, throttle
 from pitlamp_services.identity.clients import Client
 from pitlamp_services.refusals import RefusalError
@@ -57,10 +57,7 @@ def new_challenge(db: Connection, client: Client, user_id: int, method: str) -> 
         [tokens.digest(challenge), user_id, method, CHALLENGE_SECONDS],
     )
     # Recorded on its own: a thief who tries a password need never go on to step two.
-    user = db.execute(
-        "SELECT email, organisation_id FROM users WHERE id = %s", [user_id]
-    ).fetchone()
-    assert user is not None
+    user = one_row(db, "SELECT email, organisation_id FROM users WHERE id = %s", [user_id])
     audit.record_as(
         db, user.email, client.address, "sign_in.begun", user.organisation_id, method=method
     )

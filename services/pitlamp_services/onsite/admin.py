@@ -7,18 +7,15 @@ import typer
 from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
 from pitlamp.times import to_iso
-from pitlamp_services.command_line import checked, print_table
+from pitlamp_services.command_line import EdgeName, SiteName, checked, print_table
 from pitlamp_services.database import Connection, operator_database
 from pitlamp_services.fleet import registry
-from pitlamp_services.fleet.admin import SiteName
 from pitlamp_services.identity import devices, users
 from pitlamp_services.identity.devices import Device, NewDevice
 from pitlamp_services.onsite import allowing, passes
 from pitlamp_services.settings import DataDir
 
 commands = command_group("Sites' own portals.")
-
-EdgeName = Annotated[str | None, typer.Option("--edge", help="If the site has several.")]
 
 
 @commands.command("allow")

@@ -1,8 +1,6 @@
 """People, tiers, the audit log, one's own account, and the API's manual."""
 
-from typing import Annotated
-
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 
 from pitlamp_services.access.policy import (
     ADMINISTRATORS,
@@ -15,6 +13,7 @@ from pitlamp_services.access.policy import (
     public,
 )
 from pitlamp_services.audit import log as audit
+from pitlamp_services.audit.routes import Action, Before
 from pitlamp_services.fleet import registry
 from pitlamp_services.identity import devices, users
 from pitlamp_services.notify import channels, history
@@ -46,11 +45,9 @@ def people_page(request: Request, visit: SignedIn) -> Response:
 @administrators
 def person_page(request: Request, visit: SignedIn, user_id: Id) -> Response:
     with visit.database() as db:
-        user, theirs, sites = (
-            users.get(db, user_id),
-            devices.of_user(db, user_id),
-            registry.all_sites(db),
-        )
+        user = users.get(db, user_id)
+        theirs = devices.of_user(db, user_id)
+        sites = registry.all_sites(db)
         portals = allowing.portals(db, user_id)
     roles = [role for role in Role if role.is_customer == user.role.is_customer]
     return page(
@@ -76,15 +73,13 @@ def tiers_page(request: Request, visit: SignedIn) -> Response:
 @router.get("/audit")
 @administrators
 def audit_page(
-    request: Request,
-    visit: SignedIn,
-    before: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
-    action: Annotated[str, Query(pattern=r"^[a-z_.]*$")] = "",
+    request: Request, visit: SignedIn, before: Before = None, action: Action = ""
 ) -> Response:
     with visit.database() as db:
-        entries = audit.newest(db, _AUDIT_PAGE + 1, before, action)
-    older = entries[_AUDIT_PAGE - 1].id if entries[_AUDIT_PAGE:] else None
-    return page(request, "audit.html", entries=entries[:_AUDIT_PAGE], action=action, older=older)
+        shown = audit.page_of(db, _AUDIT_PAGE, before, action)
+    return page(
+        request, "audit.html", entries=shown.entries, action=action, older=shown.next_before
+    )
 
 
 @router.get("/account")

@@ -17,6 +17,7 @@ from pitlamp_services.web.dependencies import Id, Ongoing, SignedIn
 router = APIRouter(include_in_schema=False)
 
 _PAGE = 50
+_OptionalId = Annotated[RowId | None, Query()]
 
 
 def _listed(visit: Visit, site_id: int | None, closed: bool, before: int | None) -> dict[str, Any]:
@@ -33,13 +34,10 @@ def _listed(visit: Visit, site_id: int | None, closed: bool, before: int | None)
     }
 
 
-_Before = Annotated[RowId | None, Query()]
-
-
 @router.get("/alarms")
 @allow(EVERY_ROLE)
 def alarms_page(
-    request: Request, visit: SignedIn, closed: bool = False, before: _Before = None
+    request: Request, visit: SignedIn, closed: bool = False, before: _OptionalId = None
 ) -> Response:
     return page(request, "alarms.html", **_listed(visit, None, closed, before))
 
@@ -49,9 +47,9 @@ def alarms_page(
 def alarms_stream(
     request: Request,
     admission: Ongoing,
-    site: _Before = None,
+    site: _OptionalId = None,
     closed: bool = False,
-    before: _Before = None,
+    before: _OptionalId = None,
 ) -> Response:
     return live_html(
         admission,
@@ -63,7 +61,7 @@ def alarms_stream(
 @router.get("/sites/{site_id}/alarms")
 @allow(EVERY_ROLE)
 def site_alarms_page(
-    request: Request, visit: SignedIn, site_id: Id, closed: bool = False, before: _Before = None
+    request: Request, visit: SignedIn, site_id: Id, closed: bool = False, before: _OptionalId = None
 ) -> Response:
     listed = _listed(visit, site_id, closed, before)
     with visit.database() as db:

@@ -1,6 +1,5 @@
-"""Setting a site up, editing rules, and warranty evidence."""
+"""Importing maps, setting a site up, editing rules, and warranty evidence."""
 
-from datetime import datetime, timedelta
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
@@ -8,7 +7,6 @@ from fastapi import APIRouter, Query, Request, Response
 from pitlamp.discovery import Discovery
 from pitlamp.evidence import wording
 from pitlamp.evidence.report import Period
-from pitlamp.evidence.tallies import TooManyFindingsError
 from pitlamp_services.access.policy import STAFF, allow
 from pitlamp_services.commissioning import configurations, jobs
 from pitlamp_services.database import Connection, RowId
@@ -18,15 +16,30 @@ from pitlamp_services.fleet.registry import Edge
 from pitlamp_services.health import asset_rules
 from pitlamp_services.portal.places import asset_place, site_place
 from pitlamp_services.portal.rendering import page
-from pitlamp_services.refusals import invalid
-from pitlamp_services.reports.days import start_of
-from pitlamp_services.tiers.subscriptions import Day
+from pitlamp_services.reports.days import Days
 from pitlamp_services.web.dependencies import Id, SignedIn
 from pitlamp_services.web.downloads import download_slot
 
 router = APIRouter(include_in_schema=False)
 
 _VERSIONS_SHOWN = 10
+_DAYS_OF_EVIDENCE = 7
+
+
+class EvidenceForm(Days):
+    job: RowId | None = None
+
+
+@router.get("/maps")
+@allow(STAFF)
+def map_page(request: Request, visit: SignedIn) -> Response:
+    query = """
+        SELECT assets.id, assets.name, sites.name AS site
+        FROM assets JOIN edges ON edges.id = edge_id JOIN sites ON sites.id = site_id
+        ORDER BY assets.id
+    """
+    with visit.database() as db:
+        return page(request, "map_import.html", assets=db.execute(query).fetchall())
 
 
 @router.get("/sites/{site_id}/setup")
@@ -68,33 +81,20 @@ def rules_page(request: Request, visit: SignedIn, asset_id: Id) -> Response:
 @router.get("/assets/{asset_id}/evidence")
 @allow(STAFF)
 def evidence_page(
-    request: Request,
-    visit: SignedIn,
-    asset_id: Id,
-    first: Day | None = None,
-    last: Day | None = None,
-    job: Annotated[RowId | None, Query()] = None,
+    request: Request, visit: SignedIn, asset_id: Id, form: Annotated[EvidenceForm, Query()]
 ) -> Response:
     with download_slot(visit.session), visit.database() as db:
         place = asset_place(db, asset_id)
-        last = last or datetime.now(place.zone).date()
-        first = first or last - timedelta(6)
-        if first > last:
-            raise invalid("the period ends before it starts")
-        start, end = (start_of(day, place.zone) for day in (first, last + timedelta(1)))
-        try:
-            report = reports.report_on(db, asset_id, Period(start=start, end=end))
-        except (TooManyFindingsError, ValueError) as error:
-            raise invalid(str(error)) from None
-        ordered = jobs.get(db, job) if job else None
-    period = {"start": start.isoformat(), "end": end.isoformat()}
+        span = form.span(place.zone, _DAYS_OF_EVIDENCE)
+        report = reports.report_on(db, asset_id, Period(start=span.start, end=span.end))
+        job = jobs.get(db, form.job) if form.job else None
     return page(
         request,
         "evidence.html",
         place=place,
-        first=first,
-        last=last,
-        period=period,
-        job=ordered,
+        first=span.first_day,
+        last=span.last_day,
+        period={"start": span.start.isoformat(), "end": span.end.isoformat()},
+        job=job,
         report=wording.as_text(report),
     )

@@ -11,7 +11,6 @@ from pitlamp_services.fleet.registry import Site
 from pitlamp_services.health.profiles import profile_of
 from pitlamp_services.historian import readings
 from pitlamp_services.historian.readings import Asset
-from pitlamp_services.refusals import found
 
 
 class Place(NamedTuple):
@@ -26,11 +25,11 @@ class Place(NamedTuple):
 
 
 def site_place(db: Connection, site_id: int) -> Place:
-    return Place(found(registry.find_site(db, site_id), "site"), features_of(db, site_id))
+    return Place(registry.get_site(db, site_id), features_of(db, site_id))
 
 
 def asset_place(db: Connection, asset_id: int) -> Place:
-    asset = found(readings.find_asset(db, asset_id), "asset")
+    asset = readings.get_asset(db, asset_id)
     profile = profile_of(db, asset_id)
     has_path = bool(profile and profile.path)
     return site_place(db, asset.site_id)._replace(asset=asset, has_path=has_path)

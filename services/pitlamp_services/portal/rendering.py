@@ -51,7 +51,7 @@ def render(request: Request, template: str, **values: object) -> str:
     return _templates.get_template(template).render(
         values,
         session=visit and visit.session,
-        is_staff=bool(visit) and not request.state.visit.session.role.is_customer,
+        is_staff=visit is not None and not visit.session.role.is_customer,
         path=request.url.path,
         onsite=getattr(request.state, "onsite", None),
         serves=confinement.serves if settings.onsite else lambda _: True,

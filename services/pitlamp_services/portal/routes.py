@@ -117,7 +117,7 @@ def health_page(
 ) -> Response:
     period = timelines.last_days(days)
     with visit.database() as db:
-        place, spells = asset_place(db, asset_id), timelines.spells(db, [asset_id], period)
+        place, spells = asset_place(db, asset_id), timelines.spells(db, asset_id, period)
         lights = standing.asset_lights(db, place.site.id)
         return page(
             request,

@@ -1,7 +1,7 @@
 """Whole days in a site's time zone."""
 
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Annotated
+from typing import Annotated, NamedTuple
 from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, Field
@@ -11,17 +11,27 @@ from pitlamp_services.refusals import invalid
 _Day = Annotated[date, Field(ge=date(1971, 1, 1), le=date(2998, 12, 31))]
 
 
+class Span(NamedTuple):
+    first_day: date
+    last_day: date
+    start: datetime
+    end: datetime
+
+
 class Days(BaseModel):
     first_day: _Day | None = Field(None, description="By default, 29 days before the last.")
     last_day: _Day | None = Field(None, description="It is included. By default, today.")
 
-    def first_and_last(self, zone: ZoneInfo) -> tuple[date, date]:
+    def span(self, zone: ZoneInfo, usual_days: int = 30) -> Span:
         today = datetime.now(zone).date()
         last = self.last_day or today
-        first = self.first_day or last - timedelta(29)
+        first = self.first_day or last - timedelta(usual_days - 1)
         if first > min(last, today):
             raise invalid("the first day must not be after the last day, or in the future")
-        return first, last
+        start, end = start_of(first, zone), start_of(last + timedelta(1), zone)
+        if start >= end:
+            raise invalid("the site's calendar skips that day")
+        return Span(first, last, start, end)
 
 
 def start_of(day: date, zone: ZoneInfo) -> datetime:

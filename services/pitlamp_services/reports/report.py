@@ -14,8 +14,7 @@ from pitlamp_services.health.lives import Life
 from pitlamp_services.health.timelines import Period, Reliability, Spell
 from pitlamp_services.historian import readings
 from pitlamp_services.historian.readings import Asset
-from pitlamp_services.refusals import invalid
-from pitlamp_services.reports.days import Days, start_of
+from pitlamp_services.reports.days import Days
 from pitlamp_services.tiers import subscriptions
 from pitlamp_services.tiers.subscriptions import Standing
 
@@ -62,13 +61,9 @@ class HealthReport(BaseModel):
 
 
 def report_on(db: Connection, site: Site, days: Days) -> HealthReport:
-    zone = ZoneInfo(site.zone)
-    first_day, last_day = days.first_and_last(zone)
+    span = days.span(ZoneInfo(site.zone))
     now = datetime.now(UTC)
-    start, end = start_of(first_day, zone), min(start_of(last_day + timedelta(1), zone), now)
-    if start >= end:
-        raise invalid("the site's calendar skips that day")
-
+    start, end = span.start, min(span.end, now)
     alarms = _alarm_groups(db, site.id, start, end)
     assets = [
         _asset_report(db, asset, start, end, alarms)
@@ -77,8 +72,8 @@ def report_on(db: Connection, site: Site, days: Days) -> HealthReport:
     ]
     return HealthReport(
         site=site,
-        first_day=first_day,
-        last_day=last_day,
+        first_day=span.first_day,
+        last_day=span.last_day,
         start=start,
         end=end,
         hours=(end - start) / _HOUR,
@@ -97,7 +92,7 @@ def _asset_report(
         spell.model_copy(
             update={"start": spell.start.astimezone(UTC), "end": spell.end.astimezone(UTC)}
         )
-        for spell in timelines.spells(db, [asset.id], Period(start=start, end=end))
+        for spell in timelines.spells(db, asset.id, Period(start=start, end=end))
     ]
     reliability = timelines.reliability(spells)
     known = sum(hours for light, hours in reliability.hours.items() if light != "grey")

@@ -6,9 +6,9 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from pitlamp_services.access.policy import EVERY_ROLE, Feature, allow
+from pitlamp_services.fleet import registry
 from pitlamp_services.notify.mail import NOT_SET_UP
 from pitlamp_services.portal import languages
-from pitlamp_services.portal.places import site_place
 from pitlamp_services.refusals import invalid
 from pitlamp_services.reports import monthly
 from pitlamp_services.reports.days import Days
@@ -31,7 +31,7 @@ class NewMailing(BaseModel):
 def read_report(visit: SignedIn, site_id: Id, days: During) -> HealthReport:
     """Days are those of the site's time zone."""
     with visit.database() as db:
-        return report_on(db, site_place(db, site_id).site, days)
+        return report_on(db, registry.get_site(db, site_id), days)
 
 
 @router.get("/report.pdf", response_class=Response, responses={200: {"content": {_PDF: {}}}})
@@ -69,7 +69,7 @@ def switch_monthly_report_on(
     if not settings.smtp_host:
         raise invalid(NOT_SET_UP)
     with visit.database() as db:
-        monthly.switch_on(db, site_place(db, site_id).site, language)
+        monthly.switch_on(db, registry.get_site(db, site_id), language)
 
 
 @router.delete("/report/monthly", status_code=204)

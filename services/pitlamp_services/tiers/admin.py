@@ -6,7 +6,7 @@ import typer
 
 from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
-from pitlamp_services.command_line import checked, print_table
+from pitlamp_services.command_line import SiteName, checked, print_table
 from pitlamp_services.database import operator_database
 from pitlamp_services.fleet import registry
 from pitlamp_services.settings import DataDir
@@ -19,7 +19,7 @@ commands = command_group("Sites' service tiers.")
 @commands.command("add")
 def add_subscription(
     tier: str,
-    site: Annotated[str, typer.Option()],
+    site: SiteName,
     until: Annotated[str, typer.Option(help="Its last day, as YYYY-MM-DD.")],
     since: Annotated[str | None, typer.Option("--from", help="[default: today]")] = None,
     data_dir: DataDir = None,

@@ -19,9 +19,11 @@ class Contract(NamedTuple):
     """Its last day."""
 
 
-class Reliability(NamedTuple):
-    faults: int = 0
-    availability: float = 1.0
+class Outages(NamedTuple):
+    """Of assets going offline. Red lights, which pages add up to reliability, do not count."""
+
+    number: int = 0
+    uptime: float = 1.0
 
 
 def in_force(contracts: Sequence[Contract], today: date) -> Contract | None:
@@ -39,14 +41,14 @@ def covered_until(contracts: Sequence[Contract], current: Contract) -> date:
     return last_day
 
 
-def interval_days(reliability: Reliability) -> int:
-    """A year when all is well. Four faults, or 5% of downtime, each add a check a year."""
-    checks_a_year = 1 + reliability.faults / 4 + (1 - reliability.availability) * 20
+def interval_days(outages: Outages) -> int:
+    """A year when all is well. Four outages, or 5% of downtime, each add a check a year."""
+    checks_a_year = 1 + outages.number / 4 + (1 - outages.uptime) * 20
     return max(SHORTEST_INTERVAL_DAYS, round(365 / checks_a_year))
 
 
 def check_due(
-    contracts: Sequence[Contract], checks: Sequence[date], reliability: Reliability, today: date
+    contracts: Sequence[Contract], checks: Sequence[date], outages: Outages, today: date
 ) -> date | None:
     """A date in the past means overdue."""
     current = in_force(contracts, today)
@@ -62,7 +64,7 @@ def check_due(
     due = [_end_of_unchecked_year(current, last_check)]
     if current.tier.health_checks is CheckPlan.BY_RELIABILITY:
         since = max(checks, default=current.starts_on)
-        due.append(max(since + timedelta(days=interval_days(reliability)), current.starts_on))
+        due.append(max(since + timedelta(days=interval_days(outages)), current.starts_on))
     return min((day for day in due if day and day <= current.ends_on), default=None)
 
 

@@ -12,7 +12,7 @@ from pitlamp_services.database import Connection, RowId, one_row
 from pitlamp_services.refusals import found
 from pitlamp_services.tiers import catalogue, schedule
 from pitlamp_services.tiers.catalogue import CheckPlan
-from pitlamp_services.tiers.reliability import reliability_of
+from pitlamp_services.tiers.outages import outages_at
 
 Day = Annotated[date, Field(ge=date(1970, 1, 1), le=date(2999, 12, 31))]
 
@@ -97,8 +97,8 @@ def standing(db: Connection, site_id: int) -> Standing:
 
     checks = db.execute("SELECT done_on FROM health_checks WHERE site_id = %s", [site_id])
     is_adaptive = current and current.tier.health_checks is CheckPlan.BY_RELIABILITY
-    reliability = reliability_of(db, site_id) if is_adaptive else schedule.Reliability()
-    due = schedule.check_due(contracts, [check.done_on for check in checks], reliability, now)
+    outages = outages_at(db, site_id) if is_adaptive else schedule.Outages()
+    due = schedule.check_due(contracts, [check.done_on for check in checks], outages, now)
     return Standing(
         tier=current.tier.name if current else None,
         covered_until=last_day,
@@ -111,12 +111,12 @@ def standing(db: Connection, site_id: int) -> Standing:
 def checks_due(db: Connection) -> list[SiteStanding]:
     """Soonest first."""
     sites = db.execute("SELECT id, name FROM sites WHERE id IN (SELECT site_id FROM subscriptions)")
-    found = (
+    standings = (
         SiteStanding(site_id=s.id, site=s.name, **dict(standing(db, s.id)))
         for s in sites.fetchall()
     )
     return sorted(
-        (each for each in found if each.next_health_check), key=attrgetter("next_health_check")
+        (each for each in standings if each.next_health_check), key=attrgetter("next_health_check")
     )
 
 

@@ -68,7 +68,7 @@ class Authority:
 
     @property
     def key_pem(self) -> str:
-        return _private_pem(self.key).decode()
+        return private_pem(self.key).decode()
 
     @property
     def fingerprint(self) -> str:
@@ -94,7 +94,7 @@ class Authority:
             .add_extension(issuer_id, False)
             .sign(self.key, hashes.SHA256())
         )
-        return _private_pem(key) + certificate.public_bytes(serialization.Encoding.PEM)
+        return private_pem(key) + certificate.public_bytes(serialization.Encoding.PEM)
 
 
 def own_names(settings: Settings) -> set[str]:
@@ -134,7 +134,7 @@ def _subtree(host: str) -> x509.GeneralName:
     return x509.IPAddress(ip_network(host)) if isinstance(name, x509.IPAddress) else name
 
 
-def _private_pem(key: ec.EllipticCurvePrivateKey) -> bytes:
+def private_pem(key: ec.EllipticCurvePrivateKey) -> bytes:
     return key.private_bytes(
         serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
     )

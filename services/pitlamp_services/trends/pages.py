@@ -12,7 +12,6 @@ from pitlamp_services.access.policy import EVERY_ROLE, Feature, allow
 from pitlamp_services.database import RowId
 from pitlamp_services.portal.places import asset_place
 from pitlamp_services.portal.rendering import page
-from pitlamp_services.refusals import invalid
 from pitlamp_services.trends import events, points
 from pitlamp_services.trends.events import CURSOR, EventKind, Search
 from pitlamp_services.trends.periods import in_zone
@@ -63,11 +62,7 @@ def events_page(
 ) -> Response:
     with visit.database() as db:
         place = asset_place(db, asset_id)
-        try:
-            search = wanted.at(place.zone)
-        except ValueError:
-            raise invalid("the year must be from 1971 to 2999") from None
-        log = events.search(db, asset_id, search)
+        log = events.search(db, asset_id, wanted.at(place.zone))
         offered = [point for point in points.of_asset(db, asset_id) if point.kind != "analogue"]
     filters = urlencode(wanted.model_dump(mode="json", exclude_none=True, exclude={"before"}))
     return page(

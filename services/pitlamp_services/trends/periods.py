@@ -6,6 +6,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, AwareDatetime
 
+from pitlamp_services.refusals import invalid
+
 
 def plausible(moment: datetime) -> datetime:
     if not 1971 <= moment.year < 3000:
@@ -15,7 +17,10 @@ def plausible(moment: datetime) -> datetime:
 
 def in_zone(moment: datetime, zone: ZoneInfo) -> datetime:
     """A form's times name no zone."""
-    return plausible(moment if moment.tzinfo else moment.replace(tzinfo=zone))
+    try:
+        return plausible(moment if moment.tzinfo else moment.replace(tzinfo=zone))
+    except ValueError as error:
+        raise invalid(str(error)) from None
 
 
 Moment = Annotated[AwareDatetime, AfterValidator(plausible)]

@@ -7,7 +7,6 @@ from fastapi import APIRouter, Query, Response
 from pitlamp_services.access.policy import EVERY_ROLE, Feature, Scope, allow
 from pitlamp_services.audit import log as audit
 from pitlamp_services.historian import readings
-from pitlamp_services.refusals import found
 from pitlamp_services.trends import events, points
 from pitlamp_services.trends.events import EventPage, Search
 from pitlamp_services.trends.export import as_csv
@@ -31,7 +30,7 @@ def list_trend_points(visit: SignedIn, site_id: Id) -> list[NamedPoint]:
 def get_trend(visit: SignedIn, asset_id: Id, wanted: Annotated[Wanted, Query()]) -> Trend:
     """Points in buckets that line up, with the alarms of the same period."""
     with visit.database() as db:
-        return trend_of(db, found(readings.find_asset(db, asset_id), "asset"), wanted)
+        return trend_of(db, readings.get_asset(db, asset_id), wanted)
 
 
 @router.get(
@@ -43,7 +42,7 @@ def get_trend(visit: SignedIn, asset_id: Id, wanted: Annotated[Wanted, Query()])
 def export_trend(visit: SignedIn, asset_id: Id, wanted: Annotated[Wanted, Query()]) -> Response:
     """The same buckets as CSV."""
     with visit.database() as db:
-        asset = found(readings.find_asset(db, asset_id), "asset")
+        asset = readings.get_asset(db, asset_id)
         trend = trend_of(db, asset, wanted)
         audit.record_at_site(
             db, "export", asset.site_id, asset=asset.name, start=trend.start, end=trend.end

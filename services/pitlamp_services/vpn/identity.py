@@ -16,6 +16,7 @@ from pitlamp.vpn import Terms, new_private_key, public_key_of
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection
 from pitlamp_services.refusals import RefusalError
+from pitlamp_services.tls.certificates import private_pem
 from pitlamp_services.vpn.settings import VpnSettings
 
 # An edge's clock may say anything. The certificate is pinned, and ends by being replaced.
@@ -90,14 +91,11 @@ def _store(db: Connection, identity: Identity) -> None:
 
 
 def _new_certificate(address: IPv4Address) -> tuple[str, str]:
-    key, pem = ec.generate_private_key(ec.SECP256R1()), serialization.Encoding.PEM
+    key = ec.generate_private_key(ec.SECP256R1())
     name = x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, "Pitlamp tunnel")])
     certificate = (
         x509.CertificateBuilder(name, name, key.public_key(), x509.random_serial_number(), *_ALWAYS)
         .add_extension(x509.SubjectAlternativeName([x509.IPAddress(address)]), False)
         .sign(key, hashes.SHA256())
     )
-    private = key.private_bytes(
-        pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    )
-    return private.decode(), certificate.public_bytes(pem).decode()
+    return private_pem(key).decode(), certificate.public_bytes(serialization.Encoding.PEM).decode()

@@ -1,14 +1,14 @@
-"""How well a site's assets have been doing lately."""
+"""How often, and for how long, a site's assets have been offline lately."""
 
 from pitlamp.model import ONLINE, Quality
 from pitlamp_services.database import Connection, one_row
-from pitlamp_services.tiers.schedule import Reliability
+from pitlamp_services.tiers.schedule import Outages
 
 WINDOW_DAYS = 90
 
 
-def reliability_of(db: Connection, site_id: int) -> Reliability:
-    """A fault is an asset going offline. Time when nothing is known counts for neither side."""
+def outages_at(db: Connection, site_id: int) -> Outages:
+    """Time when nothing is known counts for neither side."""
     totals = one_row(
         db,
         f"""
@@ -27,10 +27,10 @@ def reliability_of(db: Connection, site_id: int) -> Reliability:
             FROM spells, LATERAL (SELECT now() - make_interval(days => %(days)s) AS since) AS span
             WHERE until >= since AND has_been_online AND quality = {Quality.GOOD}
         )
-        SELECT count(*) FILTER (WHERE value = 0 AND value_before = 1 AND time >= since) AS faults,
-            coalesce(sum(seconds * value) / nullif(sum(seconds), 0), 1) AS availability
+        SELECT count(*) FILTER (WHERE value = 0 AND value_before = 1 AND time >= since) AS outages,
+            coalesce(sum(seconds * value) / nullif(sum(seconds), 0), 1) AS uptime
         FROM recent
         """,
         {"site": site_id, "days": WINDOW_DAYS},
     )
-    return Reliability(totals.faults, totals.availability)
+    return Outages(totals.outages, totals.uptime)
