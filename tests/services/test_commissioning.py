@@ -4,6 +4,7 @@ from playwright.sync_api import expect
 from pitlamp import batch
 from pitlamp.model import About, Quality, Sample
 from pitlamp.times import to_datetime
+from pitlamp_services.commissioning import jobs, replacing
 from pitlamp_services.historian.replacement import replace_history
 from tests.support.batches import NOON, sample
 from tests.support.fleet import measure, stocked_site
@@ -51,6 +52,19 @@ def test_an_edge_cannot_answer_anothers_job(db, admin, edge):
     for path in ("parts/0", "outcome"):
         response = edge.http.post(f"/sync/v1/jobs/{job['id']}/{path}", json={}, headers=headers)
         assert response.status_code == 404
+
+
+def test_only_so_many_jobs_wait_for_an_edge(admin, edge_id, monkeypatch):
+    monkeypatch.setattr(jobs, "MOST_WAITING", 2)
+    answers = [admin.call("POST", f"/edges/{edge_id}/jobs", kind="discover") for _ in range(3)]
+    assert [answer.status_code for answer in answers] == [202, 202, 429]
+
+
+def test_a_job_that_cannot_be_applied_holds_up_no_other(db, admin, edge_id):
+    job = admin.send("POST", f"/edges/{edge_id}/jobs", kind="decode_again")
+    db.execute("UPDATE jobs SET (state, result, delivered_at) = ('delivered', '{}', now())")
+    assert [replacing.apply_next(db) for _ in range(2)] == [True, False]
+    assert jobs.get(db, job["id"]).state == "failed"
 
 
 def online(seconds, asset="unit-1", source="bus"):

@@ -11,9 +11,10 @@ from pitlamp.profiles.assets import SiteConfig
 from pitlamp_services.commissioning import configurations
 from pitlamp_services.database import connect, name_the_operator
 from pitlamp_services.fleet import registry
-from pitlamp_services.health import centre_alarms, life_rounds
+from pitlamp_services.health import alarms, centre_alarms, life_rounds
 from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.storing import store
+from pitlamp_services.web import downloads
 from tests.support.batches import CLOCK, NOON, payload, sample
 from tests.support.health import EVERY_KIND, cut_up, online, random_samples, rule
 from tests.support.processes import pitlamp
@@ -179,6 +180,25 @@ def test_the_life_of_an_alarm(db, admin, database_url):
     db.execute("UPDATE alarms SET shelved_until = now() WHERE id = 1")
     assert codes(admin, open=True) == [("High", "active")]
     assert "active" in pitlamp("admin", "alarms", env={"PITLAMP_DATABASE_URL": database_url}).stdout
+
+
+def test_an_alarm_that_is_full_of_comments_can_still_be_shelved(db, admin, monkeypatch):
+    monkeypatch.setattr(alarms, "MOST_COMMENTS", 1)
+    Site(db, rules=[rule("High", when="A")]).deliver(online("unit-1", 0), sample("A", 1, 9))
+    answers = [admin.call("POST", "/alarms/1/comments", text="Again") for _ in range(2)]
+    assert [answer.status_code for answer in answers] == [204, 409]
+    assert admin.send("POST", "/alarms/1/shelve", hours=1, reason="Known")["state"] == "shelved"
+
+
+def test_backtests_count_among_a_users_downloads(db, admin, monkeypatch):
+    def status():
+        draft = "version: 1\nrules: []"
+        return admin.http.post("/api/v1/assets/1/backtest", content=draft).status_code
+
+    Site(db).deliver(online("unit-1", 0))
+    assert status() == 200
+    monkeypatch.setattr(downloads, "_MOST_FOR_ONE_PARTY", 0)
+    assert status() == 429
 
 
 def test_maintenance_hides_only_what_it_causes_and_only_while_it_lasts(db, admin):

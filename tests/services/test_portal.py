@@ -6,9 +6,11 @@ import pytest
 from pitlamp.health.rules import BUILT_IN
 from pitlamp.profiles.profile import shipped_names, shipped_profile
 from pitlamp_services import portal
+from pitlamp_services.portal import live
 from pitlamp_services.portal.languages import catalogues
 from pitlamp_services.settings import Settings
 from tests.support.fleet import stocked_site
+from tests.support.waiting import eventually
 
 
 @pytest.fixture
@@ -16,6 +18,8 @@ def settings(tmp_path):
     (tmp_path / "logo.svg").write_text("<svg>ours</svg>")
     (tmp_path / "cy").mkdir()
     (tmp_path / "cy/ours.po").write_text('msgid "Sign out"\nmsgstr "<Allgofnodi>"')
+    (tmp_path / "zz").mkdir()
+    (tmp_path / "zz/ours.po").write_text('msgid "Sign out"\nmsgstr "Zz out"')
     return Settings(
         brand_name="Acme & Co",
         brand_logo=tmp_path / "logo.svg",
@@ -61,6 +65,26 @@ def test_the_fleet_is_worst_first_and_can_be_searched_and_paged(db, admin):
 
 def test_times_are_in_the_sites_zone(db, admin):
     site = stocked_site(db, "Coal Ltd", "Pit")
-    assert admin.call("PATCH", "/sites/1", zone="../../etc").status_code == 422
+    for zone in ("../../etc", "localtime", "Factory"):
+        assert admin.call("PATCH", "/sites/1", zone=zone).status_code == 422
     admin.send("PATCH", "/sites/1", zone="Europe/London")
     assert "2026-05-28 21:26:41 BST" in admin.http.get(f"/assets/{site.asset_id}").text
+
+
+def test_a_users_live_pages_are_limited_and_a_closed_one_makes_room(people, admin, monkeypatch):
+    def status_for(person):
+        with person.http.stream("GET", "/sites/1/live") as stream:
+            return stream.status_code
+
+    monkeypatch.setattr(live, "MOST_FOR_ONE_USER", 1)
+    with admin.http.stream("GET", "/live") as first:
+        lines = first.iter_lines()
+        next(lines)
+        assert (status_for(admin), status_for(people.signed_in())) == (429, 200)
+    eventually(lambda: status_for(admin) == 200)
+
+
+def test_a_language_without_known_formats_has_english_ones(db, admin):
+    stocked_site(db, "Coal Ltd", "Pit")
+    for path in ("/sites", "/assets/1", "/sites/1/report", "/account"):
+        assert "Zz out" in admin.http.get(path, headers={"Accept-Language": "zz"}).text, path

@@ -11,6 +11,7 @@ from pitlamp_services.database import connection_pool
 from pitlamp_services.fleet import registry
 from pitlamp_services.notify.letter_delivery import send_next
 from pitlamp_services.settings import Settings
+from pitlamp_services.support_requests import tickets
 from tests.support.fleet import stocked_site
 from tests.support.recipients import mail_server
 
@@ -193,6 +194,18 @@ def test_without_an_engineer_or_a_tier_the_manufacturer_is_asked(
     assert mailbox.envelopes == [[admin.email]] * 2
     assert [each["id"] for each in viewer.get("/support-requests", before=2)] == [1]
     assert "before=2" in viewer.http.get("/support?limit=1").text
+
+
+def test_support_messages_are_limited_for_a_request_and_for_a_user(site, people, monkeypatch):
+    monkeypatch.setattr(tickets, "MOST_MESSAGES", 2)
+    monkeypatch.setattr(tickets, "MOST_AN_HOUR", 3)
+    viewer, colleague = people.signed_in(), people.signed_in()
+    opening, commenting = "/alarms/1/support-requests", "/support-requests/1/comments"
+    paths = [opening, commenting, commenting, opening, opening]
+    statuses = [viewer.call("POST", path, text="Help").status_code for path in paths]
+    assert statuses == [201, 204, 409, 201, 429]
+    assert len(viewer.get("/support-requests")) == 2
+    assert colleague.call("POST", opening, text="Help").status_code == 201
 
 
 @pytest.mark.browser

@@ -244,3 +244,12 @@ def test_whatever_is_changed_is_named(db, chain, fetch, download, tmp_path):
 def test_bombs_and_odd_paths_are_refused_unopened(tmp_path, files, cause):
     with pytest.raises(PitlampError, match=cause):
         verify(packed(tmp_path / "bundle.zip", files))
+
+
+def test_the_pages_days_are_the_sites_own(admin, shearer):
+    admin.send("PATCH", "/sites/1", zone="Asia/Tokyo")
+    page = admin.http.get(EVIDENCE, params={"last_day": "2026-05-29"}).text
+    assert 'value="2026-05-22T15:00:00+00:00"' in page
+    assert 'value="2026-05-29T15:00:00+00:00"' in page
+    for days in ("first_day=1970-01-01", "first_day=2026-05-29&last_day=2026-05-28"):
+        assert admin.http.get(f"{EVIDENCE}?{days}").status_code == 422

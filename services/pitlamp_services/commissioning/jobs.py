@@ -13,8 +13,9 @@ from pitlamp.orders import DecodeAgain, Orders, Outcome, RawFrames, RawSegments,
 from pitlamp_services.audit import log as audit
 from pitlamp_services.commissioning import configurations
 from pitlamp_services.database import Connection, one_row
-from pitlamp_services.refusals import found, invalid
+from pitlamp_services.refusals import RefusalError, found, invalid
 
+MOST_WAITING = 100
 RAW_FRAMES_KEPT_FOR = "7 days"
 
 HAS_ORDERS = """
@@ -40,6 +41,10 @@ def add(db: Connection, edge_id: int, task: Task) -> Job:
         and task.end <= task.start
     ):
         raise invalid("the period ends before it starts")
+    query = "SELECT count(*) AS jobs FROM jobs WHERE edge_id = %s AND state = 'waiting'"
+    if one_row(db, query, [edge_id]).jobs >= MOST_WAITING:
+        cause = f"{MOST_WAITING} jobs wait for this edge already; it must do some of them first"
+        raise RefusalError(429, "busy", cause, retry_after=60)
     added = one_row(
         db,
         "INSERT INTO jobs (edge_id, task, author)"

@@ -52,6 +52,9 @@ def apply_next(db: Connection) -> bool:
         except (PitlampError, psycopg.Error) as error:
             log.error("job %d has failed, and changed nothing: %s", job.id, error)
             jobs.close(db, job.id, error=str(error))
+        except Exception as error:  # or it would stay first in line, before every other edge's
+            log.exception("job %d has failed, and changed nothing", job.id)
+            jobs.close(db, job.id, error=f"it failed unexpectedly ({type(error).__name__})")
     return True
 
 

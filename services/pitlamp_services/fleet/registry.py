@@ -48,6 +48,7 @@ class Edge(BaseModel):
     was_misdated_lately: bool = Field(description="Whether one of them came in the last week.")
 
 
+_UNKNOWN_TO_BROWSERS = {"localtime", "Factory"}
 _SITES = """
     SELECT sites.id, sites.name, zone, organisation_id, organisations.name AS organisation
     FROM sites JOIN organisations ON organisations.id = organisation_id
@@ -98,7 +99,7 @@ def ensure_site(db: Connection, organisation: str, name: str) -> Site:
 
 
 def set_zone(db: Connection, site_id: int, zone: str) -> Site:
-    if zone not in available_timezones():
+    if zone not in available_timezones() - _UNKNOWN_TO_BROWSERS:
         raise invalid(f"{zone!r} is no time zone; write it as Europe/London")
     db.execute("UPDATE sites SET zone = %s WHERE id = %s", [zone, site_id])
     audit.record_at_site(db, "site.changed", site_id, zone=zone)

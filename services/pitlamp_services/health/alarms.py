@@ -8,14 +8,15 @@ from pydantic import BaseModel, Field
 
 from pitlamp.health.rules import Prose, Severity
 from pitlamp_services.audit import log as audit
-from pitlamp_services.database import Connection, RowId
+from pitlamp_services.database import Connection, RowId, one_row
 from pitlamp_services.health.suppression import IS_IN_MAINTENANCE, IS_SHELVED
-from pitlamp_services.refusals import found
+from pitlamp_services.refusals import RefusalError, found
 
 State = Literal[
     "active", "acknowledged", "cleared", "closed", "shelved", "maintenance", "withdrawn"
 ]
 
+MOST_COMMENTS = 1000
 _FLOOD_SIZE, _FLOOD_TIME = 3, "2 minutes"
 
 
@@ -144,12 +145,19 @@ def shelve(db: Connection, alarm_id: int, shelving: Shelving) -> Alarm:
         dict(alarm) | {"hours": shelving.hours},
     )
     deed = f"Shelved for {shelving.hours:g} hours" if shelving.hours else "Taken off the shelf"
-    comment(db, alarm_id, f"{deed}: {shelving.reason}")
+    _add_comment(db, alarm_id, f"{deed}: {shelving.reason}")
     audit.record_at_site(db, "alarm.shelved", alarm.site_id, alarm=alarm_id, **dict(shelving))
     return get(db, alarm_id)
 
 
 def comment(db: Connection, alarm_id: int, text: str) -> None:
+    query = "SELECT count(*) AS comments FROM alarm_comments WHERE alarm_id = %s"
+    if one_row(db, query, [alarm_id]).comments >= MOST_COMMENTS:
+        raise RefusalError(409, "too_many_comments", f"an alarm takes {MOST_COMMENTS:,} comments")
+    _add_comment(db, alarm_id, text)
+
+
+def _add_comment(db: Connection, alarm_id: int, text: str) -> None:
     db.execute(
         "INSERT INTO alarm_comments (alarm_id, author, text)"
         " VALUES (%s, current_setting('pitlamp.actor'), %s)",

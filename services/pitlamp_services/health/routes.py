@@ -16,6 +16,7 @@ from pitlamp_services.health.standing import AssetLight, SiteLight
 from pitlamp_services.health.timelines import Period, Reliability, Spell
 from pitlamp_services.refusals import document_in
 from pitlamp_services.web.dependencies import FILE_BODY, Id, RawBody, SignedIn
+from pitlamp_services.web.downloads import download_slot
 
 router = APIRouter(prefix="/api/v1", tags=["health"])
 
@@ -83,10 +84,9 @@ def backtest_rules(
     visit: SignedIn, asset_id: Id, period: During, text: RawBody
 ) -> list[backtest.WouldHaveRaised]:
     """The body is YAML, with `version` and `rules`."""
-    with visit.database() as db:
-        return backtest.backtest(
-            db, asset_id, document_in(text, backtest.Draft, "the draft"), period
-        )
+    draft = document_in(text, backtest.Draft, "the draft")
+    with download_slot(visit.session), visit.database() as db:
+        return backtest.backtest(db, asset_id, draft, period)
 
 
 @router.get("/assets/{asset_id}/rules", response_class=PlainTextResponse)

@@ -16,7 +16,7 @@ from pitlamp.errors import PitlampError
 from pitlamp_services.access import tokens
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection
-from pitlamp_services.identity import users
+from pitlamp_services.identity import throttle, users
 from pitlamp_services.identity.clients import Client
 from pitlamp_services.refusals import RefusalError
 from pitlamp_services.settings import Settings
@@ -87,14 +87,15 @@ class Provider:
         raise RefusalError(403, "no_account", cause)
 
 
-def remember(db: Connection, flow: Flow) -> None:
+def remember(db: Connection, client: Client, flow: Flow) -> None:
+    throttle.count_try(db, [throttle.unfinished_flows(client.network)])
     db.execute(
         "INSERT INTO oidc_flows VALUES (%s, %s, %s, now() + make_interval(secs => %s))",
         [tokens.digest(flow.state), flow.nonce, flow.code_verifier, FLOW_SECONDS],
     )
 
 
-def take_flow(db: Connection, state: str, browsers_state: str) -> Flow:
+def take_flow(db: Connection, client: Client, state: str, browsers_state: str) -> Flow:
     """A flow ends once, and only in the browser that began it."""
     if hmac.compare_digest(tokens.digest(state), tokens.digest(browsers_state)):
         row = db.execute(
@@ -103,6 +104,7 @@ def take_flow(db: Connection, state: str, browsers_state: str) -> Flow:
             [tokens.digest(state)],
         ).fetchone()
         if row:
+            throttle.take_back(db, [throttle.unfinished_flows(client.network)])
             return Flow(state, *row)
     raise RefusalError(400, "invalid_state", "this sign-in is used or expired; start again")
 

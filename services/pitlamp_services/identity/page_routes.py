@@ -35,7 +35,7 @@ async def start_oidc(request: Request, pool: Unscoped, base_url: BaseUrl) -> Res
 
     def remember() -> None:
         with pool.connection() as db:
-            oidc.remember(db, flow)
+            oidc.remember(db, Client.of(request), flow)
 
     await run_in_threadpool(remember)
     response = RedirectResponse(url, 303)
@@ -52,7 +52,7 @@ async def finish_oidc(
 
     def take_flow() -> oidc.Flow:
         with pool.connection() as db:
-            return oidc.take_flow(db, state, cookies.read(request, cookies.OIDC_STATE))
+            return oidc.take_flow(db, client, state, cookies.read(request, cookies.OIDC_STATE))
 
     flow = await run_in_threadpool(take_flow)
     if not code:

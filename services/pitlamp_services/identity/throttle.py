@@ -11,6 +11,7 @@ from pitlamp_services.identity.clients import Client
 from pitlamp_services.refusals import RefusalError
 
 LONGEST_WAIT_SECONDS = 15 * 60
+FREE_FLOWS = 1000
 
 
 class Bucket(NamedTuple):
@@ -32,6 +33,11 @@ def network(address: str) -> Bucket:
 def device(device_id: int) -> Bucket:
     """An enrolled device is counted apart, so that strangers cannot lock its user out."""
     return Bucket(f"device {device_id}", 5)
+
+
+def unfinished_flows(address: str) -> Bucket:
+    """Anybody may begin an OpenID Connect flow, and each is a row."""
+    return Bucket(f"flows {address}", FREE_FLOWS, is_shared=True)
 
 
 def wait_after(failures: int, bucket: Bucket) -> int:

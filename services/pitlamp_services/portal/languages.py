@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
-from babel import Locale
+from babel import Locale, localedata
 from babel.messages.pofile import read_po
 from starlette.requests import Request
 
@@ -29,7 +29,16 @@ def catalogues(own_folder: Path | None = None) -> dict[str, dict[str, str]]:
 @cache
 def names(own_folder: Path | None) -> dict[str, str]:
     """Each language as it calls itself."""
-    return {code: Locale(code).get_display_name() or code for code in catalogues(own_folder)}
+    return {
+        code: (localedata.exists(code) and Locale(code).get_display_name()) or code
+        for code in catalogues(own_folder)
+    }
+
+
+@cache
+def formats_of(language: str) -> str:
+    """The locale for numbers and times. An operator may add a language that Babel lacks."""
+    return language if localedata.exists(language) else ENGLISH
 
 
 def language_of(request: Request) -> str:

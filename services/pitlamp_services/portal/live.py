@@ -9,6 +9,7 @@ import asyncio
 import json
 import random
 import time
+from collections import Counter
 from collections.abc import AsyncIterator, Callable, Hashable
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -19,13 +20,14 @@ from fastapi.concurrency import run_in_threadpool
 from sse_starlette import EventSourceResponse, ServerSentEvent
 
 from pitlamp_services.access.gate import Admission
-from pitlamp_services.access.policy import Role
 from pitlamp_services.access.visit import Visit
 from pitlamp_services.database import Pool, one_row
+from pitlamp_services.identity.sessions import Session
 from pitlamp_services.portal.languages import language_of
 from pitlamp_services.refusals import RefusalError
 from pitlamp_services.web.shared_look import SharedLook
 
+MOST_FOR_ONE_USER = 100
 _LOOK_SECONDS = 0.15
 _REFRESH_SECONDS = 5
 """For what changes with time alone: values going stale, and sessions ending."""
@@ -51,6 +53,30 @@ class _Drawing:
     """The stamp, from after it was drawn."""
 
 
+@dataclass(frozen=True)
+class _Reader:
+    admission: Admission
+    session: Session
+    """As it was when the stream began."""
+    site_id: int | None
+    draw: Callable[[Visit], str]
+    while_open: Callable[[Visit], None] | None
+
+    @property
+    def page(self) -> Hashable:
+        """Readers with the same one share a drawing."""
+        request = self.admission.request
+        audience = self.session.role if self.site_id else self.session.id
+        return request.url.path, request.url.query, language_of(request), audience
+
+    def readmit(self) -> Visit:
+        """Through the gate again, and still in the role for which the page is drawn."""
+        visit = self.admission.check()
+        if visit.session.role != self.session.role:
+            raise RefusalError(401, "revoked", "your role has changed")
+        return visit
+
+
 class LivePages:
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
@@ -59,28 +85,29 @@ class LivePages:
         self._look = SharedLook(self._stamps, _LOOK_SECONDS)
         self._access: object = None
         self._reach: dict[int, datetime] = {}
+        self._open_by_user: Counter[int] = Counter()
 
-    async def events(
-        self,
-        admission: Admission,
-        site_id: int | None,
-        draw: Callable[[Visit], str],
-        while_open: Callable[[Visit], None] | None,
-    ) -> AsyncIterator[ServerSentEvent]:
-        request, shown, access, check_at = admission.request, "", None, 0.0
-        visit: Visit = request.state.visit
-        role, drawing = visit.session.role, self._drawing_for(admission, visit, site_id)
+    def stream(self, reader: _Reader) -> EventSourceResponse:
+        if self._open_by_user[reader.session.user_id] >= MOST_FOR_ONE_USER:
+            cause = f"a user may have {MOST_FOR_ONE_USER} live pages open; close some"
+            raise RefusalError(429, "busy", cause, retry_after=10)
+        return EventSourceResponse(self._events(reader))
+
+    async def _events(self, reader: _Reader) -> AsyncIterator[ServerSentEvent]:
+        drawing = self._drawings.setdefault(reader.page, _Drawing())
+        shown, access, check_at = "", None, 0.0
+        self._open_by_user[reader.session.user_id] += 1
         try:
             while True:
-                await self._bring_up_to_date(drawing, admission, role, site_id, draw)
+                await self._bring_up_to_date(drawing, reader)
                 html, is_due = drawing.html, time.monotonic() > check_at
                 if is_due or drawing.access != access:
                     access = drawing.access
-                    await run_in_threadpool(_readmit, admission, role)
+                    visit = await run_in_threadpool(reader.readmit)
+                    if is_due and reader.while_open:
+                        await run_in_threadpool(reader.while_open, visit)
                 if is_due:
                     check_at = time.monotonic() + _REFRESH_SECONDS * random.uniform(1, 2)
-                    if while_open:
-                        await run_in_threadpool(while_open, visit)
                 if html != shown:
                     shown = html
                     yield ServerSentEvent(html, event="html", retry=_RECONNECT_MILLISECONDS)
@@ -91,27 +118,16 @@ class LivePages:
             yield ServerSentEvent(json.dumps(refusal.code), event="refused")
         except psycopg.OperationalError:
             return  # the page says that it has lost touch, and tries again
+        finally:
+            self._open_by_user[reader.session.user_id] -= 1
 
-    def _drawing_for(self, admission: Admission, visit: Visit, site_id: int | None) -> _Drawing:
-        request, session = admission.request, visit.session
-        reader = session.role if site_id else session.id
-        key = request.url.path, request.url.query, language_of(request), reader
-        return self._drawings.setdefault(key, _Drawing())
-
-    async def _bring_up_to_date(
-        self,
-        drawing: _Drawing,
-        admission: Admission,
-        role: Role,
-        site_id: int | None,
-        draw: Callable[[Visit], str],
-    ) -> None:
+    async def _bring_up_to_date(self, drawing: _Drawing, reader: _Reader) -> None:
         def drawn() -> tuple[str, object]:
-            html = json.dumps(draw(_readmit(admission, role)))
+            html = json.dumps(reader.draw(reader.readmit()))
             with self._pool.connection() as db:
                 return html, one_row(db, _ACCESS_STAMP)
 
-        version = self._access, self._reach.get(site_id or 0)
+        version = self._access, self._reach.get(reader.site_id or 0)
         asked_at = time.monotonic()
         async with drawing.turn:
             is_fresh = drawing.version == version and asked_at < drawing.drawn_at + _REFRESH_SECONDS
@@ -129,14 +145,6 @@ class LivePages:
             return one_row(db, _ACCESS_STAMP), dict(reach.fetchall())
 
 
-def _readmit(admission: Admission, role: Role) -> Visit:
-    """Through the gate again, and still in the role for which the page is drawn."""
-    visit = admission.check()
-    if visit.session.role != role:
-        raise RefusalError(401, "revoked", "your role has changed")
-    return visit
-
-
 def live_html(
     admission: Admission,
     site_id: int | None,
@@ -148,4 +156,5 @@ def live_html(
     `while_open` is called at the start, and then every 5 to 10 seconds.
     """
     pages: LivePages = admission.request.app.state.live_pages
-    return EventSourceResponse(pages.events(admission, site_id, draw, while_open))
+    session = admission.request.state.visit.session
+    return pages.stream(_Reader(admission, session, site_id, draw, while_open))

@@ -25,13 +25,15 @@ def _moment(context: Context, moment: datetime, zone: str | None = None) -> str:
 @pass_context
 def _ago(context: Context, moment: datetime) -> str:
     return format_timedelta(
-        moment - datetime.now(UTC), add_direction=True, locale=context["language"]
+        moment - datetime.now(UTC),
+        add_direction=True,
+        locale=languages.formats_of(context["language"]),
     )
 
 
 @pass_context
 def _number(context: Context, number: float, decimals: int = 0) -> str:
-    return format_decimal(round(number, decimals), locale=context["language"])
+    return format_decimal(round(number, decimals), locale=languages.formats_of(context["language"]))
 
 
 _templates = Environment(

@@ -4,7 +4,6 @@ from datetime import datetime
 from math import floor
 from zoneinfo import ZoneInfo
 
-from babel import localedata
 from babel.numbers import format_decimal, format_percent
 
 from pitlamp_services.health.lives import Life
@@ -20,7 +19,7 @@ class Wording:
     def __init__(self, report: HealthReport, language: str, settings: Settings) -> None:
         self.translate = languages.translator(language, settings.locales)
         self._report = report
-        self._locale = language if localedata.exists(language) else languages.ENGLISH
+        self._locale = languages.formats_of(language)
 
     def period(self) -> str:
         _, report = self.translate, self._report

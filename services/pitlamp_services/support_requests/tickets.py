@@ -13,6 +13,10 @@ from pitlamp_services.historian.readings import Point
 from pitlamp_services.refusals import RefusalError, found
 from pitlamp_services.support_requests.context import Context, readings_of, snapshot
 
+MOST_MESSAGES = 1000
+MOST_AN_HOUR = 100
+"""From one user. Each is e-mailed to somebody."""
+
 
 class Draft(NamedTuple):
     user_id: int
@@ -119,9 +123,29 @@ def close(db: Connection, request_id: int) -> None:
 
 
 def _add_message(db: Connection, request_id: int, draft: Draft) -> None:
+    _require_room(db, request_id, draft.user_id)
     db.execute(
         "INSERT INTO support_messages"
         " (request_id, user_id, author, is_from_customer, language, text)"
         " SELECT %s, id, email, organisation_id IS NOT NULL, %s, %s FROM users WHERE id = %s",
         [request_id, draft.language, draft.text, draft.user_id],
     )
+
+
+def _require_room(db: Connection, request_id: int, user_id: int) -> None:
+    written = one_row(
+        db,
+        """
+        SELECT count(*) FILTER (WHERE request_id = %s) AS in_request,
+            count(*) FILTER (WHERE user_id = %s AND created_at > now() - interval '1 hour')
+                AS lately
+        FROM support_messages
+        """,
+        [request_id, user_id],
+    )
+    if written.in_request >= MOST_MESSAGES:
+        cause = f"a request takes {MOST_MESSAGES:,} messages; open a new one from the alarm"
+        raise RefusalError(409, "too_many_comments", cause)
+    if written.lately >= MOST_AN_HOUR:
+        cause = f"a user may write {MOST_AN_HOUR} support messages an hour"
+        raise RefusalError(429, "busy", cause, retry_after=600)

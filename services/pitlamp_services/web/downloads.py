@@ -16,7 +16,7 @@ from pitlamp_services.refusals import RefusalError
 
 STALL_SECONDS = 60.0
 
-# Each download holds a database connection for as long as it runs.
+# Each download, evidence report or backtest holds a database connection for as long as it runs.
 _MOST_AT_A_TIME = 5
 _MOST_FOR_ONE_PARTY = 2
 _running: Counter[object] = Counter()
@@ -28,7 +28,9 @@ def download_slot(session: Session) -> Iterator[None]:
     party = session.organisation_id or session.email
     with _counting:
         if _running.total() >= _MOST_AT_A_TIME or _running[party] >= _MOST_FOR_ONE_PARTY:
-            raise RefusalError(429, "busy", "other downloads are running; try again shortly", 10)
+            raise RefusalError(
+                429, "busy", "other downloads or reports are running; try again shortly", 10
+            )
         _running[party] += 1
     try:
         yield

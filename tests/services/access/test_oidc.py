@@ -7,6 +7,7 @@ import pytest
 from oidc_provider_mock import run_server_in_thread
 from playwright.sync_api import expect
 
+from pitlamp_services.identity import throttle
 from pitlamp_services.settings import Settings
 from tests.support.people import PASSWORD, refusal
 
@@ -82,6 +83,17 @@ def test_only_a_verified_address_links_an_account_and_only_once(people, admin, c
     assert status("4") == 403, "the address has been given to somebody else"
     admin.send("POST", f"/users/{person.id}/revoke")
     assert status("3") == 403
+
+
+def test_only_unfinished_flows_count_against_a_network(http, people, callback_url, monkeypatch):
+    monkeypatch.setattr(throttle, "FREE_FLOWS", 2)
+    usual = throttle.wait_after
+    monkeypatch.setattr(throttle, "wait_after", lambda *given: 1000 * usual(*given))
+    person = people.enrolled()
+    for _ in range(3):
+        assert person.http.get(callback_url(person)).is_success
+    assert [http.get("/api/v1/auth/oidc/start").status_code for _ in range(3)] == [303, 303, 429]
+    assert person.step_one().is_success
 
 
 @pytest.mark.browser
