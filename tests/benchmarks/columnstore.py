@@ -22,7 +22,8 @@ from tests.support.reference_mine import mine_samples
 from tests.support.timescale import run_compression_job
 
 WEEK = 7 * DAY
-START = NOON - NOON % WEEK  # one whole chunk
+START = NOON - NOON % WEEK
+USUAL_LENGTH = WEEK // 10  # so that ten times it is one whole chunk
 BATCH = 10_000
 
 
@@ -33,8 +34,11 @@ def run(folder, scale):
             if not timescale.is_hypertable(db):
                 print("not run: point PITLAMP_TEST_DATABASE_URL at a server with TimescaleDB")
                 return
-        print("simulating a week of the mine, which takes about ten minutes", file=sys.stderr)
-        samples = mine_samples(folder, WEEK / SECOND - 1, START)
+        length = round(USUAL_LENGTH * scale)
+        print(
+            f"simulating {length / DAY:.1f} days of the mine, which takes a while", file=sys.stderr
+        )
+        samples = mine_samples(folder, length / SECOND - 1, START)
         print(f"the reference mine, {len(samples):,} samples")
         compare(databases, samples)
         print("the same with noise, so that no two readings are alike, as 32-bit floats")
@@ -89,12 +93,13 @@ def compare(databases, samples, is_timed=True):
 
 def timings(db, edge_id, samples):
     asset = readings.asset_named(db, "Pit", "Shearer")
-    middle = to_datetime(START + WEEK // 2)
+    end = max(each.time for each in samples) + SECOND
+    middle = to_datetime((START + end) // 2)
     hour = Wanted(start=middle, end=middle + timedelta(hours=1))
-    week = Wanted(start=to_datetime(START), end=to_datetime(START + WEEK))
+    whole = Wanted(start=to_datetime(START), end=to_datetime(end))
     again = samples[len(samples) // 2 :][:BATCH]
     between = [each._replace(time=each.time + 1) for each in again]
-    after = [each._replace(time=START + WEEK - BATCH + n) for n, each in enumerate(again)]
+    after = [each._replace(time=end - BATCH + n) for n, each in enumerate(again)]
 
     def write(late):
         return lambda: write_samples(db, edge_id, batch.to_series(late))
@@ -108,7 +113,7 @@ def timings(db, edge_id, samples):
 
     works = {
         "an hour's trend": lambda: trend_of(db, asset, hour),
-        "a week's": lambda: trend_of(db, asset, week),
+        "one of all of it": lambda: trend_of(db, asset, whole),
         "a backlog's batch": write(after),
         "one between samples": write(between),
         "one of duplicates": write(again),

@@ -4,52 +4,41 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import httpx2
 import yaml
 
 from pitlamp_services.database import connect
+from pitlamp_services.identity import devices
+from pitlamp_services.onsite import passes
+from tests.benchmarks.own_centre import new_database, running_centre
 from tests.support.fleet import subscribe
 from tests.support.onsite import SITE_PASSWORD
 from tests.support.people import People, Person
 from tests.support.ports import reserved_port
-from tests.support.postgres import database_server
-from tests.support.processes import pitlamp
 from tests.support.reference_mine import mine_source
-from tests.support.site import RunningCentre, Services
 from tests.support.waiting import eventually
 
 SECONDS, TABLETS, LIMIT_MB = 60, 4, 1000
 
 
 def run(folder, scale):
-    services = Services(folder)
     with (
-        database_server(folder) as databases,
-        databases.migrated_template() as template,
-        databases.new(template) as name,
-        connect(databases.url(name)) as db,
+        new_database(folder) as url,
+        connect(url) as db,
+        running_centre(folder, url) as (centre, services),
     ):
-        env = {
-            "PITLAMP_DATA_DIR": str(folder / "centre"),
-            "PITLAMP_DATABASE_URL": databases.url(name),
-        }
-        try:
-            with closing(RunningCentre(services, env)) as centre:
-                measure(folder, services, centre, db)
-        finally:
-            for service in reversed(services.started):
-                service.stop()
+        measure(folder, services, centre, db, TABLETS * scale)
 
 
-def measure(folder, services, centre, db):
+def measure(folder, services, centre, db, tablet_count):
     uplink, (reservation, port) = centre.commission(), reserved_port()
     url, portal = f"http://127.0.0.1:{port}", folder / "portal"
     subscribe(db, 1, "Full")
     people = People(db, centre.http)
-    users = [people.enrolled("service_engineer", sites=[1]) for _ in range(TABLETS)]
+    users = [people.enrolled("service_engineer", sites=[1]) for _ in range(tablet_count)]
     centre.admin("onsite", "allow", "--site", "Pit", "--url", url)
 
     config = {"version": 1, "sources": [mine_source(folder)], "uplinks": [uplink]}
@@ -63,12 +52,12 @@ def measure(folder, services, centre, db):
     centre.server.stop()
     centre.worker.stop()
 
-    http = httpx2.Client(base_url=url, trust_env=False)
+    http = httpx2.Client(base_url=url, trust_env=False, limits=httpx2.Limits())
     tablets = [Person(http, user.email) for user in users]
-    for tablet in tablets:
+    for tablet, user in zip(tablets, users, strict=True):
         tablet.password = SITE_PASSWORD
-        link = pitlamp("admin", "onsite", "pass", tablet.email, "--data-dir", portal).stdout
-        tablet.redeem(link.strip()).raise_for_status()
+        link = passes.issue_at_centre(db, 1, devices.get(db, user.device_id), passes.OPERATOR)
+        tablet.redeem(link).raise_for_status()
 
     readings, stop, events = [], threading.Event(), Counter()
 
@@ -97,7 +86,8 @@ def measure(folder, services, centre, db):
     peak = max(sum(each.values()) for each in readings)
     print(", ".join(f"{name} {size:.0f}" for name, size in readings[-1].most_common()))
     print(
-        f"PSS with {len(events)} live pages, which got {events.total():,} updates:"
+        f"PSS with {len(tablets)} tablets and {len(events)} live pages,"
+        f" which got {events.total():,} updates:"
         f" {sum(readings[-1].values()):.0f} MB at the end; at most {peak:.0f} MB,"
         f" which is {peak / LIMIT_MB:.2f} of the limit"
     )

@@ -1,9 +1,9 @@
-"""A fleet page of 1,000 sites, and how soon a change on the bus is in 200 open pages."""
+"""A large fleet's page, and how soon a change on the bus is in 200 open pages."""
 
 import shutil
 import threading
 import time
-from contextlib import closing, suppress
+from contextlib import suppress
 from random import Random
 from statistics import median, quantiles
 
@@ -11,18 +11,18 @@ import httpx2
 from playwright.sync_api import sync_playwright
 
 from pitlamp_services.database import connect
+from pitlamp_services.portal.live import MOST_FOR_ONE_USER
+from tests.benchmarks.own_centre import new_database, running_centre
 from tests.support.browsing import Reader
 from tests.support.frames import read
 from tests.support.people import People
-from tests.support.postgres import database_server
-from tests.support.site import RunningCentre, Services
 from tests.support.waiting import eventually
 from tests.support.wire import Wire
 
 SITES, OPEN_PAGES, CHANGES = 1000, 200, 60
-FLEET = f"""
+FLEET = """
     INSERT INTO sites (organisation_id, name) SELECT 1, 'Site ' || n
-        FROM generate_series(2, {SITES}) AS n;
+        FROM generate_series(2, {sites}) AS n;
     INSERT INTO edges (site_id, name, current_at, last_contact_at)
         SELECT id, 'pc', now() + interval '1 hour', now() FROM sites WHERE name <> 'Pit';
     INSERT INTO assets (edge_id, name)
@@ -46,34 +46,25 @@ def p95(values):
 
 def run(folder, scale):
     with (
-        database_server(folder) as databases,
-        databases.migrated_template() as template,
-        databases.new(template) as name,
+        new_database(folder) as url,
+        connect(url) as db,
+        running_centre(folder, url) as (centre, services),
     ):
-        env = {
-            "PITLAMP_DATA_DIR": str(folder / "centre"),
-            "PITLAMP_DATABASE_URL": databases.url(name),
-        }
-        services = Services(folder)
-        with closing(RunningCentre(services, env)) as centre, connect(databases.url(name)) as db:
-            uplink, people = centre.commission(), People(db, centre.http)
-            centre.administrator = people.signed_in("manufacturer_admin")
-            db.execute(FLEET)
-            fleet_page(centre.administrator)
-
-            wire = Wire(folder / "port")
-            services.edge(wire.link, [uplink])
-            live_pages(centre, people, wire)
-        for service in reversed(services.started):
-            service.stop()
+        uplink, people = centre.commission(), People(db, centre.http)
+        centre.administrator = people.signed_in("manufacturer_admin")
+        db.execute(FLEET.format(sites=SITES * scale))
+        fleet_page(centre.administrator, SITES * scale)
+        wire = Wire(folder / "port")
+        services.edge(wire.link, [uplink])
+        live_pages(centre, people, wire)
 
 
-def fleet_page(person):
+def fleet_page(person, sites):
     seconds = [
         person.http.get("/sites").raise_for_status().elapsed.total_seconds() for _ in range(40)
     ]
     print(
-        f"the fleet page: median {1000 * median(seconds):.0f} ms,"
+        f"the page of {sites:,} sites: median {1000 * median(seconds):.0f} ms,"
         f" p95 {1000 * p95(seconds):.0f} ms; the limit is 300"
     )
 
@@ -82,12 +73,10 @@ def live_pages(centre, people, wire):
     eventually(lambda: wire.send(read(1, 0, [1])) or len(centre.get("/sites/1/assets")) > 1)
     sent, delays, opened = {}, [], []
 
-    def watch():
+    def watch(person):
         shown = set()
         with (
-            httpx2.Client(
-                cookies=centre.administrator.http.cookies, trust_env=False, timeout=60
-            ) as http,
+            httpx2.Client(cookies=person.http.cookies, trust_env=False, timeout=60) as http,
             suppress(httpx2.HTTPError),
             http.stream("GET", f"{centre.url}/sites/1/live") as stream,
         ):
@@ -97,8 +86,10 @@ def live_pages(centre, people, wire):
                     shown.add(value)
                     delays.append(time.perf_counter() - sent[value])
 
-    for _ in range(OPEN_PAGES - 1):
-        threading.Thread(target=watch, daemon=True).start()
+    for number in range(OPEN_PAGES - 1):
+        if number % MOST_FOR_ONE_USER == 0:
+            person = people.signed_in("manufacturer_admin")
+        threading.Thread(target=watch, args=[person], daemon=True).start()
     eventually(lambda: len(opened) == OPEN_PAGES - 1)
 
     in_the_browser, random = [], Random(1)

@@ -1,7 +1,6 @@
-"""How long a signed-in user waits for a trend, with 30 million samples stored."""
+"""How long a signed-in user waits for a trend, with a year of 60 points stored."""
 
 import time
-from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from random import Random
 from statistics import median, quantiles
@@ -11,36 +10,25 @@ from pitlamp.times import from_datetime
 from pitlamp_services.database import connect
 from pitlamp_services.fleet import registry
 from pitlamp_services.trends import rollups
+from tests.benchmarks.own_centre import new_database, running_centre
 from tests.support.fleet import measure, subscribe
 from tests.support.people import People
-from tests.support.postgres import database_server
-from tests.support.site import RunningCentre, Services
 
-ASSETS, POINTS, EVERY = 15, 4, timedelta(minutes=1)
+ASSETS, POINTS, EVERY = 15, 4, timedelta(minutes=10)
+LIMIT_MS = 200
 YEAR = timedelta(days=365)
 HOURS = (1, 10, 24, 24 * 7, 24 * 30, 24 * 75, 24 * 365)
 
 
 def run(folder, scale):
     end = datetime.now(UTC)
-    with database_server(folder) as databases, databases.migrated_template() as template:  # noqa: SIM117
-        with databases.new(template) as name, connect(databases.url(name)) as db:
-            asset_id, point_ids = load(db, end)
-            env = {
-                "PITLAMP_DATA_DIR": str(folder / "centre"),
-                "PITLAMP_DATABASE_URL": databases.url(name),
-                "PITLAMP_SWEEP_SECONDS": "3600",
-            }
-            services = Services(folder)
-            try:
-                with closing(RunningCentre(services, env)) as centre:
-                    ask(People(db, centre.http).signed_in(), asset_id, point_ids, end)
-            finally:
-                for service in reversed(services.started):
-                    service.stop()
+    with new_database(folder) as url, connect(url) as db:
+        asset_id, point_ids = load(db, end, EVERY / scale)
+        with running_centre(folder, url, PITLAMP_SWEEP_SECONDS="3600") as (centre, _):
+            ask(People(db, centre.http).signed_in(), asset_id, point_ids, end)
 
 
-def load(db, end):
+def load(db, end, every):
     """Only the asset that is asked for is rolled up, to keep this short."""
     site = registry.ensure_site(db, "Coal Ltd", "Pit")
     subscribe(db, site.id, "Full")
@@ -56,7 +44,7 @@ def load(db, end):
         db.execute(
             "INSERT INTO samples (time, value, point_id, quality)"
             " SELECT generate_series(%s::timestamptz, %s, %s), 100 * random(), %s, 0",
-            [start + EVERY, end, EVERY, point.id],
+            [start + every, end, every, point.id],
         ).rowcount
         for point in points
     )
@@ -90,4 +78,7 @@ def ask(person, asset_id, point_ids, end):
 
 def report(span, waits):
     p95 = quantiles(waits, n=20, method="inclusive")[-1]
-    print(f"{POINTS} points, {span}: median {median(waits):.0f} ms, p95 {p95:.0f} ms", flush=True)
+    print(
+        f"{POINTS} points, {span}: median {median(waits):.0f} ms, p95 {p95:.0f} ms;"
+        f" the limit is {LIMIT_MS}"
+    )
