@@ -11,6 +11,7 @@ from pitlamp_services.bus_view import monitor
 from pitlamp_services.fleet import enrolment
 from pitlamp_services.health import centre_alarms
 from tests.support import needs
+from tests.support.browsing import TABLET, errors_of
 from tests.support.frames import ask, read, refuse
 from tests.support.waiting import eventually
 
@@ -24,10 +25,9 @@ def test_from_a_finding_to_the_frames(
     db.execute("UPDATE sites SET zone = 'Asia/Kolkata'")
     uplink = {"url": str(http.base_url), "enrolment_token": enrolment.issue_token(db, edge_id)}
     services.edge(wire.link, [uplink], diagnose_every=1).says("listening on")
-    page, errors = page_of("manufacturer_admin"), []
-    page.set_viewport_size({"width": 820, "height": 1180})
-    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-    page.on("pageerror", errors.append)
+    page = page_of("manufacturer_admin")
+    errors = errors_of(page)
+    page.set_viewport_size(TABLET)
 
     def poll_until_shown(text):
         def is_shown():

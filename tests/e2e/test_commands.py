@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 from pitlamp_services.commands import display
 from pitlamp_services.fleet import enrolment
+from tests.support.browsing import errors_of
 from tests.support.commands import ALLOWED, Machine
 from tests.support.processes import pitlamp
 from tests.support.waiting import eventually
@@ -80,11 +81,9 @@ def test_a_write_that_is_in_flight_at_kill_9_is_unknown_and_not_repeated(
 @pytest.mark.browser
 def test_from_consent_to_a_new_set_point(db, page_of, asset_id, machine, drain, tmp_path):
     customer, engineer = page_of("customer_admin"), page_of("service_engineer", sites=[1])
-    errors = []
+    errors = errors_of(customer, engineer)
     for page in (customer, engineer):
         page.set_viewport_size({"width": 820, "height": 900})
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        page.on("pageerror", errors.append)
         page.on("dialog", lambda dialog: dialog.accept())
 
     def press(page, button):

@@ -21,11 +21,11 @@ from pitlamp_edge.steering import Course
 from pitlamp_edge.timekeeper import Timekeeper
 from pitlamp_services.fleet import enrolment
 from pitlamp_services.tls.certificates import Authority
-from tests.services.test_health import configure
 from tests.support import needs
 from tests.support.batches import NOON, sample
 from tests.support.frames import read
 from tests.support.health import EVERY_KIND, online
+from tests.support.judged_site import configure
 from tests.support.sending import Site
 from tests.support.waiting import eventually
 

@@ -10,9 +10,9 @@ from pitlamp_edge.spool import delivered, overtaking, records
 from pitlamp_edge.uplink.centre import UplinkError
 from pitlamp_services.fleet import enrolment
 from pitlamp_services.ingest import inbox
-from tests.services.test_health import Site as Judged
 from tests.support.batches import CLOCK, NOON, sample
 from tests.support.health import EVERY_KIND, cut_up, online, random_samples
+from tests.support.judged_site import Site as Judged
 from tests.support.sending import Site
 
 pytestmark = pytest.mark.faults

@@ -4,61 +4,16 @@ from random import Random
 
 import pytest
 
-from pitlamp import batch
 from pitlamp.health.ratings import Part
 from pitlamp.model import Quality
-from pitlamp.profiles.assets import SiteConfig
-from pitlamp_services.commissioning import configurations
-from pitlamp_services.database import connect, name_the_operator
-from pitlamp_services.fleet import registry
+from pitlamp_services.database import connect
 from pitlamp_services.health import alarms, centre_alarms, life_rounds
-from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.storing import store
 from pitlamp_services.web import downloads
-from tests.support.batches import CLOCK, NOON, payload, sample
+from tests.support.batches import NOON, sample
 from tests.support.health import EVERY_KIND, cut_up, online, random_samples, rule
+from tests.support.judged_site import DAY, Site, configure
 from tests.support.processes import pitlamp
-
-DAY = 86_400
-
-
-def configure(db, edge_id, rules=(), parts=()):
-    points = [{"name": name, "address": 0} for name in ("A", "B", "Run")]
-    profiles = {"p": {"version": 1, "points": points, "parts": parts}}
-    assets = [{"unit": unit, "profile": "p", "rules": rules} for unit in (1, 2)]
-    with db.transaction():
-        name_the_operator(db)
-        configurations.push(
-            db, edge_id, SiteConfig(version=1, profiles=profiles, assets=assets), ""
-        )
-
-
-class Site:
-    def __init__(self, db, name="pc", **health):
-        self.db, self._sequence = db, 0
-        self.edge_id = registry.ensure_edge(
-            db, registry.ensure_site(db, "Coal Ltd", "Pit"), name
-        ).id
-        configure(db, self.edge_id, **health)
-
-    def receive(self, samples, wall=None):
-        self._sequence += 1
-        clock = CLOCK.model_copy(update={"wall": wall or max(s.time for s in samples)})
-        content = payload(samples, self._sequence, clock)
-        return inbox.receive(self.db, self.edge_id, content, batch.decode(content), clock)
-
-    def deliver(self, *samples, at=None):
-        store(self.db, self.receive(samples, at and NOON + round(at * 10**6)))
-        assert inbox.all_set_aside(self.db) == []
-
-    def history(self):
-        of_edge = "JOIN assets ON assets.id = asset_id WHERE assets.edge_id = %s"
-        queries = (
-            "SELECT name, code, raised_at, began_at, last_raised_at, cleared_at, count, finding"
-            f" FROM alarms {of_edge} AND withdrawn_at IS NULL ORDER BY 1, 2, 3",
-            f"SELECT name, time, light, reason FROM lights {of_edge} ORDER BY 1, 2",
-        )
-        return [self.db.execute(query, [self.edge_id]).fetchall() for query in queries]
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -269,12 +224,13 @@ def test_availability_and_time_between_failures(db, admin):
 
 def test_a_backtest_shows_what_a_draft_would_have_raised(db, database_url, tmp_path):
     Site(db).deliver(online("unit-1", 0), sample("A", 1, 9), sample("A", 3600, 1))
+    Site(db, "second").deliver(online("unit-1", 0))
     draft = (
         "version: 1\nrules:"
         " [{code: High, severity: red, when: A > 5, on_delay: 1min, explanation: e, advice: a}]"
     )
     (tmp_path / "draft.yaml").write_text(draft)
-    options = ["--site", "Pit", "--asset", "unit-1", "--from", "2026-05-28T21:00"]
+    options = ["--site", "Pit", "--edge", "pc", "--asset", "unit-1", "--from", "2026-05-28T21:00"]
     shown = pitlamp(
         "rules",
         "backtest",

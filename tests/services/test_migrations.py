@@ -6,6 +6,7 @@ from pitlamp.errors import PitlampError
 from pitlamp_services import migrations
 from pitlamp_services.database import connect
 from tests.support.processes import pitlamp
+from tests.support.timescale import need_timescale
 
 
 @pytest.fixture
@@ -48,10 +49,7 @@ def test_a_bad_url_is_named_without_its_password():
 @pytest.mark.timescale
 def test_samples_become_a_hypertable_and_keep_their_rows(empty_url):
     with connect(empty_url) as db:
-        if not db.execute(
-            "SELECT 1 FROM pg_available_extensions WHERE name = 'timescaledb'"
-        ).fetchone():
-            pytest.skip("TimescaleDB is not on this server; set PITLAMP_TEST_DATABASE_URL")
+        need_timescale(db)
         migrations.migrate(empty_url, "head")
         db.execute("INSERT INTO samples (time, value, point_id, quality) VALUES (now(), 1, 1, 0)")
 

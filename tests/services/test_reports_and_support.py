@@ -12,6 +12,7 @@ from pitlamp_services.fleet import registry
 from pitlamp_services.notify.letter_delivery import send_next
 from pitlamp_services.settings import Settings
 from pitlamp_services.support_requests import tickets
+from tests.support.browsing import TABLET, errors_of
 from tests.support.fleet import stocked_site
 from tests.support.recipients import mail_server
 
@@ -211,11 +212,10 @@ def test_support_messages_are_limited_for_a_request_and_for_a_user(site, people,
 @pytest.mark.browser
 def test_the_pages_in_a_browser(site, admin, page_of, tmp_path):
     admin.send("POST", "/alarms/1/support-requests", text=MARKUP)
-    page, errors = page_of("service_engineer", sites=[site.site_id]), []
-    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-    page.on("pageerror", errors.append)
+    page = page_of("service_engineer", sites=[site.site_id])
+    errors = errors_of(page)
     page.on("dialog", lambda dialog: dialog.accept())
-    page.set_viewport_size({"width": 820, "height": 1180})
+    page.set_viewport_size(TABLET)
 
     page.goto(f"/sites/{site.site_id}/report")
     page.get_by_label("First day").fill("2025-10-26")

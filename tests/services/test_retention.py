@@ -3,7 +3,7 @@
 On a server with TimescaleDB, the samples are in the columnstore meanwhile.
 """
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from random import Random
 
 import pytest
@@ -17,7 +17,6 @@ from pitlamp.evidence.wording import as_text
 from pitlamp.health.ratings import Bound, Part
 from pitlamp.model import About, Quality
 from pitlamp.profiles.profile import Profile
-from pitlamp.times import to_datetime
 from pitlamp_services import admin
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import connect, name_the_operator
@@ -29,14 +28,13 @@ from pitlamp_services.historian.replacement import replace_history
 from pitlamp_services.refusals import RefusalError
 from pitlamp_services.trends import events, marks, rollups
 from pitlamp_services.trends.trend import Wanted, trend_of
-from tests.services.test_health import Site, configure
 from tests.support.batches import CLOCK, EPOCH, NOON, sample
 from tests.support.health import online, rule
+from tests.support.judged_site import DAY, Site, at, configure
 from tests.support.timescale import run_compression_job
 
 pytestmark = pytest.mark.deploy
 
-DAY = 86_400
 MIDNIGHT = -NOON // 10**6 % DAY
 HORIZON = MIDNIGHT + 2 * DAY
 END = MIDNIGHT + 36 * DAY
@@ -47,10 +45,6 @@ PARTS = [
     Part(name="Brush", wear="A", limit=100),
 ]
 ENVELOPE = Profile.model_construct(envelope=[Bound(name="Load", of="A", max="5")])
-
-
-def at(seconds):
-    return to_datetime(NOON) + timedelta(seconds=seconds)
 
 
 def setting(seconds, value, quality=Quality.GOOD):

@@ -23,10 +23,9 @@ from pitlamp_services.database import connect
 from pitlamp_services.health import life_rounds
 from pitlamp_services.historian import sql_readers
 from pitlamp_services.trends import rollups
-from tests.services.test_health import Site
-from tests.services.test_retention import at
 from tests.support.batches import sample
 from tests.support.health import online, rule
+from tests.support.judged_site import Site, at
 from tests.support.timescale import run_compression_job
 
 pytestmark = pytest.mark.deploy

@@ -16,10 +16,9 @@ from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.storing import store
 from pitlamp_services.trends import rollups
 from pitlamp_services.trends.trend import Wanted, trend_of
-from tests.services.test_health import Site
-from tests.services.test_retention import DAY, at
 from tests.support.batches import sample
 from tests.support.health import online
+from tests.support.judged_site import DAY, Site, at
 from tests.support.timescale import compressed_chunks, need_timescale, run_compression_job
 
 pytestmark = [pytest.mark.timescale, pytest.mark.deploy]

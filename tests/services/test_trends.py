@@ -1,4 +1,3 @@
-from datetime import timedelta
 from itertools import pairwise
 from random import Random
 
@@ -8,18 +7,16 @@ from playwright.sync_api import expect
 from pitlamp import batch
 from pitlamp.health.rules import NO_ANSWER
 from pitlamp.model import About, Quality
-from pitlamp.times import from_datetime, to_datetime
+from pitlamp.times import from_datetime
 from pitlamp_services.health import centre_alarms
 from pitlamp_services.historian.replacement import replace_history
 from pitlamp_services.trends import rollups
-from tests.support.batches import NOON, sample
+from tests.support.batches import sample
+from tests.support.browsing import TABLET, errors_of
 from tests.support.fleet import measure, stocked_site
+from tests.support.judged_site import DAY, at
 
-DAY, PUMP, GOOD = 86400, "Pit pump", Quality.GOOD
-
-
-def at(seconds):
-    return to_datetime(NOON) + timedelta(seconds=seconds)
+PUMP, GOOD = "Pit pump", Quality.GOOD
 
 
 def pump(*details):
@@ -162,10 +159,9 @@ def test_the_chart_in_a_browser(db, pit, page_of, tmp_path):
     db.execute("UPDATE sites SET zone = 'Europe/Berlin'")
     flows = (pump("Flow", t, 4000 + t % 5000 / 9) for t in range(60, 30000, 60))
     measure(db, pit.edge_id, *flows, pump("online", 18000, 0), pump("online", 21000, 1))
-    page, errors = page_of(), []
-    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-    page.on("pageerror", lambda error: errors.append(error))
-    page.set_viewport_size({"width": 820, "height": 1180})
+    page = page_of()
+    errors = errors_of(page)
+    page.set_viewport_size(TABLET)
     trends = f"/assets/{pit.asset_id}/trends?point={pit.point_id}"
 
     page.goto(f"{trends}&seconds=30000&end={at(30000):%Y-%m-%dT%H:%M:%SZ}")

@@ -9,6 +9,15 @@ from tests.support.people import PASSWORD
 TABLET, DESKTOP = {"width": 820, "height": 1180}, {"width": 1440, "height": 900}
 
 
+def errors_of(*pages):
+    """A list that grows with their scripts' errors."""
+    errors = []
+    for page in pages:
+        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(error))
+    return errors
+
+
 class Reader:
     def __init__(self, browser, link, size=DESKTOP, **options):
         """Enrols with the link."""

@@ -1,11 +1,8 @@
 """A centre and a site's portal in this process: two databases, and the real messenger."""
 
-import threading
 from contextlib import contextmanager
-from functools import cache
 
 import httpx2
-import uvicorn
 
 from pitlamp import batch
 from pitlamp.profiles.assets import SiteConfig
@@ -20,13 +17,12 @@ from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.storing import store
 from pitlamp_services.onsite import allowing, calling, intake
 from pitlamp_services.settings import Settings
-from pitlamp_services.web.app import create_app, equip
 from pitlamp_services.web.listening import LOOPBACK, address_of, listen
 from tests.support.batches import CLOCK, NOON, payload
 from tests.support.people import Person
+from tests.support.serving import serving
 
 SITE_PASSWORD = "only for the pit's portal"
-_portal_app = cache(create_app)
 
 
 def configure(db, edge_id, *rules):
@@ -103,19 +99,11 @@ def pair_of(centre, centre_url, site_database, waker, folder):
     settings = Settings(onsite=True)
     with (
         connect(site_database) as db,
-        connection_pool(site_database, size=4) as pool,
+        connection_pool(site_database, size=2) as pool,
         listen(LOOPBACK, 0) as private,
         intake.serving(private, settings, pool, waker),
-        listen(LOOPBACK, 0) as public,
-        httpx2.Client(base_url=address_of(public), trust_env=False, timeout=60) as http,
+        serving(site_database, waker, settings) as portal,
+        httpx2.Client(base_url=portal.url, trust_env=False, timeout=60) as http,
     ):
-        app = equip(_portal_app(), settings, pool, waker)
-        server = uvicorn.Server(uvicorn.Config(app, log_config=None, lifespan="off"))
-        thread = threading.Thread(target=server.run, args=([public],))
-        thread.start()
-        try:
-            site = Side(db, calling.found_portal(db))
-            yield Pair(centre, centre_url, site, address_of(private), http, folder)
-        finally:
-            server.should_exit = server.force_exit = True
-            thread.join()
+        site = Side(db, calling.found_portal(db))
+        yield Pair(centre, centre_url, site, address_of(private), http, folder)
