@@ -1,4 +1,4 @@
-"""What somebody far away wants done now, and what came of it. docs/commands.md describes it."""
+"""What somebody far away wants done now, and what came of it. docs/portal.md describes it."""
 
 from decimal import Decimal
 from enum import StrEnum

@@ -1,4 +1,4 @@
-"""The edge's one YAML file. docs/edge.md describes every key."""
+"""The edge's one YAML file. docs/reference/edge.md describes every key."""
 
 from collections.abc import Sequence
 from pathlib import Path

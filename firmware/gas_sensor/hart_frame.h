@@ -1,4 +1,4 @@
-/* Frames between a WirelessHART radio and its sensor board. See docs/gas-sensor.md. */
+/* Frames between a WirelessHART radio and its sensor board. See docs/firmware.md. */
 #ifndef PITLAMP_HART_FRAME_H
 #define PITLAMP_HART_FRAME_H
 

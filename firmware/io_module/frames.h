@@ -1,4 +1,4 @@
-/* The 14-byte frames, plain and extended. docs/io-modules.md has both layouts. */
+/* The 14-byte frames, plain and extended. docs/firmware.md has both layouts. */
 #ifndef PITLAMP_IO_FRAMES_H
 #define PITLAMP_IO_FRAMES_H
 

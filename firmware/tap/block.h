@@ -1,4 +1,4 @@
-/* Consecutive frames of one boot, as RAM and the card hold them. docs/bus-tap.md has the layout. */
+/* Consecutive frames of one boot, as RAM and the card hold them. docs/firmware.md has the layout. */
 #ifndef TAP_BLOCK_H
 #define TAP_BLOCK_H
 

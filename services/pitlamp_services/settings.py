@@ -1,4 +1,4 @@
-"""The centre's settings, from PITLAMP_* environment variables. docs/centre.md lists them."""
+"""The centre's settings, from PITLAMP_* environment variables. See docs/reference/settings.md."""
 
 import os
 from pathlib import Path

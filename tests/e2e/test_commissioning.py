@@ -1,4 +1,4 @@
-"""From an unknown bus to named and scaled history, as docs/commissioning.md has it."""
+"""From an unknown bus to named and scaled history, as docs/commission.md has it."""
 
 from pathlib import Path
 

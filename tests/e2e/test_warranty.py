@@ -1,4 +1,4 @@
-"""From a bus to a bundle that is checked offline, as docs/evidence.md has it."""
+"""From a bus to a bundle that is checked offline, as docs/reference/evidence.md has it."""
 
 import json
 import subprocess

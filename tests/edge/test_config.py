@@ -21,7 +21,7 @@ def test_paths_start_at_the_file(tmp_path):
 
 
 def test_the_manuals_example_is_valid(tmp_path):
-    for page, file in (("edge.md", "edge.yaml"), ("profiles.md", "pump.yaml")):
+    for page, file in (("reference/edge.md", "edge.yaml"), ("profiles.md", "pump.yaml")):
         example = (ROOT / "docs" / page).read_text().split("```yaml\n")[1].split("```")[0]
         (tmp_path / file).write_text(example)
     shown = pitlamp("edge", "check", cwd=tmp_path).stdout

@@ -62,7 +62,8 @@ def test_a_reader_reads_the_documented_views_and_nothing_else(db, database_url, 
         " WHERE table_schema IN ('public', 'scoped')"
     ).fetchall()
     assert ("public.users",) in others
-    documented = re.findall(r"^\| `(\w+)` \| (.*?) \|", (ROOT / "docs/sql.md").read_text(), re.M)
+    manual = (ROOT / "docs/reference/outputs.md").read_text().split("## SQL views")[1]
+    documented = re.findall(r"^\| `(\w+)` \| (.*?) \|", manual, re.M)
     with connect(make_conninfo(database_url, user=name, password=password)) as reader:
         views = "SELECT viewname FROM pg_views WHERE schemaname = 'reporting'"
         assert {

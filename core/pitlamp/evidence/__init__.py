@@ -1,1 +1,1 @@
-"""Warranty evidence: the report, and the bundle that carries it. See docs/evidence.md."""
+"""Warranty evidence: the report, and the bundle that carries it. See docs/reference/evidence.md."""

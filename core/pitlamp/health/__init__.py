@@ -1,1 +1,1 @@
-"""From samples to alarms and traffic lights, in event time. docs/health.md describes the rules."""
+"""From samples to alarms and traffic lights, in event time. docs/rules.md describes the rules."""

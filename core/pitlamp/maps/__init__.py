@@ -1,1 +1,1 @@
-"""Vendors' register maps to profiles, and back. docs/maps.md says what is understood."""
+"""Vendors' register maps to profiles, and back. docs/profiles.md says what is understood."""

@@ -1,1 +1,1 @@
-"""Every byte of a bus, in signed and chained segments. docs/archive.md has the format."""
+"""Every byte of a bus, in signed and chained segments. docs/formats.md has the format."""

@@ -26,7 +26,7 @@ def _examine(file: Path) -> Findings:
     try:
         config = load_config(file)
     except PitlampError as error:
-        yield fault("settings", str(error), "correct the file; docs/edge.md has every key")
+        yield fault("settings", str(error), "correct it; docs/reference/edge.md has every key")
         return
     agent = RunningAgent(config.data_dir)
     yield ok("settings", f"{file} is valid; {agent}")
@@ -88,7 +88,7 @@ def _broker(mqtt: MqttSettings) -> Findings:
     try:
         tls_context(mqtt)
     except PitlampError as error:
-        yield fault("certificates", f"MQTT: {error}", "see the files' forms in docs/mqtt.md")
+        yield fault("certificates", f"MQTT: {error}", "see docs/reference/outputs.md#mqtt")
     else:
         yield from machine.secret_file(mqtt.key_file or mqtt.certificate_file)
         yield from certificates.lifetime_of_file(mqtt.certificate_file, "have it issued anew")

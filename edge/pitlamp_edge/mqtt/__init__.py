@@ -1,1 +1,1 @@
-"""Samples to an MQTT broker, as a further output. docs/mqtt.md describes it."""
+"""Samples to an MQTT broker, as a further output. docs/reference/outputs.md describes it."""

@@ -1,4 +1,4 @@
-"""Whose turn it is on a slow, shared line. docs/polling.md gives the rules."""
+"""Whose turn it is on a slow, shared line. docs/reference/sources.md gives the rules."""
 
 import math
 from collections import deque

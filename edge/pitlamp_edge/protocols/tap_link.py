@@ -1,4 +1,4 @@
-"""The messages between an edge and a bus tap. docs/bus-tap.md describes them."""
+"""The messages between an edge and a bus tap. docs/firmware.md describes them."""
 
 import struct
 import zlib

@@ -1,4 +1,4 @@
-"""Keeps the spool within its limits. docs/faults.md states the policy."""
+"""Keeps the spool within its limits. docs/reference/faults.md states the policy."""
 
 import errno
 import logging

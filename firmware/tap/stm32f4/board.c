@@ -1,4 +1,4 @@
-/* Pins, the two USARTs, SPI and the main loop. docs/bus-tap.md has the wiring. */
+/* Pins, the two USARTs, SPI and the main loop. docs/firmware.md has the wiring. */
 #include "tap/stm32f4/chip.h"
 #include "tap/tap.h"
 

@@ -1,1 +1,1 @@
-"""The whole centre in one file, and back. docs/operation.md has the format."""
+"""The whole centre in one file, and back. docs/formats.md has the format."""

@@ -21,7 +21,7 @@ def examine(data_dir: Path | None, host: str, port: int) -> Findings:
     try:
         settings = load_settings(data_dir)
     except PitlampError as error:
-        yield fault("settings", str(error), "correct it; docs/centre.md has every variable")
+        yield fault("settings", str(error), "correct it; see docs/reference/settings.md")
         return
     yield ok("settings", "the centre's settings are valid")
 

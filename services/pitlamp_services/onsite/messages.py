@@ -1,4 +1,4 @@
-"""Version 1 of what a site's portal and the centre say to each other. See docs/on-site.md."""
+"""Version 1 of what a site's portal and the centre say to each other. See docs/formats.md."""
 
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal

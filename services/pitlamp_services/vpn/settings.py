@@ -1,4 +1,4 @@
-"""The settings of `pitlamp vpn`, from PITLAMP_VPN_* variables. docs/vpn.md lists them."""
+"""The settings of `pitlamp vpn`, from PITLAMP_VPN_* variables. See docs/reference/settings.md."""
 
 from ipaddress import IPv4Address, IPv4Network
 from typing import Annotated

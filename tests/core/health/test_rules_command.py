@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.processes import pitlamp
 
-MANUAL = (Path(__file__).parents[3] / "docs/health.md").read_text().split("```yaml\n")
+MANUAL = (Path(__file__).parents[3] / "docs/rules.md").read_text().split("```yaml\n")
 PROFILE, TESTS = (block.split("```")[0] for block in MANUAL[1:3])
 
 

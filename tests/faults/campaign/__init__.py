@@ -1,1 +1,1 @@
-"""The fault campaign. docs/faults.md describes it."""
+"""The fault campaign. docs/reference/faults.md describes it."""

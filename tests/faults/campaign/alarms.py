@@ -1,4 +1,4 @@
-"""The alarms that there should be, worked out from docs/health.md and without the engine."""
+"""The alarms that there should be, worked out from docs/rules.md and without the engine."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

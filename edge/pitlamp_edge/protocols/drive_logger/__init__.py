@@ -1,1 +1,1 @@
-"""The PC link of a wireless drive logger's gateway. docs/drive-logger.md has the format."""
+"""The PC link of a wireless drive logger's gateway. docs/formats.md has the format."""

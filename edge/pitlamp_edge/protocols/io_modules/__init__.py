@@ -1,1 +1,1 @@
-"""The 14-byte frames of I²C I/O modules. docs/io-modules.md has their layouts."""
+"""The 14-byte frames of I²C I/O modules. docs/firmware.md has their layouts."""

@@ -1,4 +1,4 @@
-# Grafana fills these in from its environment. See docs/sql.md.
+# Grafana fills these in from its environment. See docs/reference/outputs.md.
 apiVersion: 1
 datasources:
   - name: Pitlamp
