@@ -1,45 +1,44 @@
-"""Wires sources, archives, spool and uplinks together, each in a thread of its own."""
+"""Wires sources, archives, spool and uplinks together, each in a thread of its own.
+
+A part that the file does not ask for is not imported: its libraries would cost memory and time.
+"""
 
 import sqlite3
 import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import closing
 from functools import partial
-from typing import Any
-
-from joserfc.jwk import ECKey
+from typing import TYPE_CHECKING, Any
 
 from pitlamp.batch import ClockReading
 from pitlamp.model import Sample
 from pitlamp.process.vitals import showing_vitals
 from pitlamp.times import Microseconds
+from pitlamp_edge import edge_key
+from pitlamp_edge.archive.envelope import SigningKey
 from pitlamp_edge.archive.recorder import ArchiveRecorder
 from pitlamp_edge.clock import read_clocks, wall_time
-from pitlamp_edge.commands.desk import CommandDesk
+from pitlamp_edge.commands.allow_list import AllowList
+from pitlamp_edge.commands.journal import Journal
 from pitlamp_edge.commands.local_writes import LocalWrites
 from pitlamp_edge.config import EdgeConfig, buses_among
-from pitlamp_edge.delivery import Delivery
-from pitlamp_edge.monitor.relay import Relay
 from pitlamp_edge.monitor.window import Window
 from pitlamp_edge.orders.configuration import SiteConfiguration
-from pitlamp_edge.orders.taker import OrderTaker
 from pitlamp_edge.sources.kinds import make_source
 from pitlamp_edge.sources.modbus.settings import BusSettings
-from pitlamp_edge.sources.settings import SourceSettings
 from pitlamp_edge.sources.source import Outlets, Source
 from pitlamp_edge.sources.timeline import Timeline
-from pitlamp_edge.spool import bookmarks, records, salvage
+from pitlamp_edge.spool import bookmarks, database, records, salvage
+from pitlamp_edge.spool.courier import Courier
 from pitlamp_edge.spool.cursor import keep_cursors
 from pitlamp_edge.spool.intake import Intake
 from pitlamp_edge.spool.known_assets import KnownAssets
 from pitlamp_edge.spool.room import Room
 from pitlamp_edge.spool.writer import SpoolWriter
 from pitlamp_edge.timekeeper import Timekeeper
-from pitlamp_edge.uplink.centre import Centre
-from pitlamp_edge.uplink.identity import archive_key, load_or_make_key
-from pitlamp_edge.uplink.onsite import Messenger, PortalUplink
-from pitlamp_edge.uplink.trust_keeper import keep_following
+
+if TYPE_CHECKING:
+    from pitlamp_edge.centres import Centres
 
 _LAST_DELIVERY_SECONDS = 3
 """How long a stopping agent goes on sending. What is left stays in the spool."""
@@ -56,18 +55,16 @@ class Agent:
 
         spool = salvage.open_spool(config.data_dir)
         keep_cursors(spool, config.cursors)
-        key, site = load_or_make_key(config.data_dir), SiteConfiguration(config)
+        key, site = edge_key.load_or_make(config.data_dir), SiteConfiguration(config)
         intake, window = Intake(kept=bookmarks.kept(spool)), Window()
         self._timekeeper = Timekeeper(config.data_dir, intake, has_centre=bool(config.uplinks))
-        self._delivery = delivery = Delivery(config, key, self._timekeeper, site.profile_of)
+        self._centres = centres = _centres_of(config, self._timekeeper, site)
+        self._couriers = [*(centres.senders if centres else []), *_publishers(config)]
         started = self._begin_run(spool)
         self._known_assets = KnownAssets(config.data_dir)
         room = Room(spool, config.data_dir, config.spool)
         self._writer = SpoolWriter(spool, intake, self._committed, room)
-        if config.status_address:
-            from pitlamp_edge import metrics  # no other edge needs to load the library
-
-            metrics.publish(config, intake)
+        _publish_metrics(config, intake)
 
         buses = buses_among(site.sources) if config.archive.enabled else []
         self._archives = {bus.name: _archive_for(config, bus, key, intake) for bus in buses}
@@ -77,45 +74,22 @@ class Agent:
             outlets = Outlets(Timeline(started), intake, config.source_folder(source), raw, window)
             self._sources.append(make_source(source, outlets))
 
-        self._commands = CommandDesk(config, self._sources, intake, delivery.centre_of, stop)
-        self._servers = _opcua_servers(config, intake, self._sources, self._commands.local_writes)
-        self._errands = self._errands_to_centres(site, window) if config.uplinks else []
+        journal = Journal(config.data_dir, has_centre=bool(config.uplinks))
+        allow_list = AllowList(config.writes, config.sources, self._sources)
+        writes = LocalWrites(allow_list, journal)
+        self._servers = _opcua_servers(config, intake, self._sources, writes)
+        self._errands = centres.errands(self._sources, self._archives, window) if centres else []
+        self._command_jobs = (
+            centres.command_jobs(self._sources, intake, allow_list, journal, stop)
+            if centres
+            else []
+        )
 
     def _begin_run(self, spool: sqlite3.Connection) -> Microseconds:
-        def ask_the_time() -> None:
-            for first in self._config.uplinks[:1]:
-                with closing(self._delivery.centre_of(first)) as centre:
-                    centre.ask_the_time()
-
+        ask_the_time = self._centres.ask_the_time if self._centres else lambda: None
         if not self._timekeeper.start(records.last_logged(spool), ask_the_time):
             records.set_back(spool, wall_time())
         return records.begin_run(spool, read_clocks())
-
-    def _errands_to_centres(self, site: SiteConfiguration, window: Window) -> list[_Errand]:
-        config, delivery = self._config, self._delivery
-        first = config.uplinks[0]  # only it gives orders: two centres would undo each other's
-        centre, outbox = delivery.centre_of(first), delivery.outbox_of(first)
-        taker = OrderTaker(config, centre, outbox, site, self._reconfigure, self._archives)
-        relay = Relay(delivery.centre_of(first), window, is_local_only=config.local_only)
-        errands: list[_Errand] = [taker.run, relay.run]
-        delivery.on_first_uplinks_answer += [
-            lambda answer: taker.acknowledged(answer.has_orders),
-            lambda answer: relay.acknowledged(answer.is_watched),
-            lambda answer: self._commands.acknowledged(answer.has_commands),
-        ]
-
-        for uplink in config.uplinks:
-            if isinstance(uplink, PortalUplink):
-                ends = delivery.centres[first.name], delivery.centres[uplink.name]
-                errands.append(self._messenger_between(*ends).run)
-            else:
-                errands.append(partial(keep_following, uplink, delivery.centre_of))
-        return errands
-
-    def _messenger_between(self, centre: Centre, portal: Centre) -> Messenger:
-        messenger = Messenger(centre, portal, is_thrifty=self._config.uplinks[0].thrifty)
-        self._delivery.on_first_uplinks_answer.append(lambda _: messenger.centre_is_back())
-        return messenger
 
     def run(self, *, once: bool = False) -> None:
         """Run until stopped or, with `once`, until every port has closed and all is delivered."""
@@ -133,12 +107,10 @@ class Agent:
             [partial(each.run, sources_closed) for each in self._archives.values()]
         )
         writing = self._start([partial(self._writer.run, archives_closed)])
-        sending = self._start(
-            [partial(s.run, spool_closed, give_up) for s in self._delivery.couriers]
-        )
+        sending = self._start([partial(s.run, spool_closed, give_up) for s in self._couriers])
         serving = self._start([partial(run, sources_closed) for run in self._servers])
         self._start([partial(errand, sources_closed) for errand in self._errands])
-        self._start(self._commands.jobs)
+        self._start(self._command_jobs)
         timing = self._start([partial(self._timekeeper.run, give_up)])
 
         # Wind down the way data flows, so that each stage sees the last of the one before.
@@ -148,7 +120,7 @@ class Agent:
         archives_closed.set()
         _wait_for(writing)
         spool_closed.set()
-        self._delivery.wake()
+        self._wake_couriers()
         _wait_for(sending, unless=self._stop.is_set)
         deadline = time.monotonic() + _LAST_DELIVERY_SECONDS
         _wait_for(sending, unless=lambda: time.monotonic() > deadline)
@@ -160,12 +132,13 @@ class Agent:
 
     def _committed(self, samples: list[Sample], clock: ClockReading) -> None:
         self._known_assets.note(samples)
-        self._delivery.committed(samples, clock)
+        if self._centres:
+            self._centres.committed(samples, clock)
+        self._wake_couriers()
 
-    def _reconfigure(self, sources: list[SourceSettings]) -> None:
-        for source, settings in zip(self._sources, sources, strict=True):
-            source.reconfigure(settings)
-        self._delivery.rules_have_changed()
+    def _wake_couriers(self) -> None:
+        for courier in self._couriers:
+            courier.wake()
 
     def _start(self, jobs: Sequence[Callable[[], None]]) -> list[threading.Thread]:
         threads = [threading.Thread(target=self._guarded, args=(job,), daemon=True) for job in jobs]
@@ -183,17 +156,38 @@ class Agent:
 
 
 def _archive_for(
-    config: EdgeConfig, bus: BusSettings, key: ECKey, intake: Intake
+    config: EdgeConfig, bus: BusSettings, key: SigningKey, intake: Intake
 ) -> ArchiveRecorder:
-    assert key.private_key is not None
+    newest_key = partial(edge_key.read, config.data_dir / edge_key.KEY_FILE)
+    folder = config.archive_folder(bus)
     return ArchiveRecorder(
-        config.archive_folder(bus),
-        key.private_key,
-        config.archive,
-        intake.put_head,
-        partial(archive_key, config.data_dir),
-        config.data_dir,
+        folder, key, config.archive, intake.put_head, newest_key, config.data_dir
     )
+
+
+def _centres_of(
+    config: EdgeConfig, timekeeper: Timekeeper, site: SiteConfiguration
+) -> "Centres | None":
+    if not config.uplinks:
+        return None
+    from pitlamp_edge.centres import Centres
+
+    return Centres(config, timekeeper, site)
+
+
+def _publishers(config: EdgeConfig) -> list[Courier]:
+    if config.mqtt is None:
+        return []
+    from pitlamp_edge.mqtt.publisher import Publisher
+
+    return [Publisher(config.mqtt, database.connect(config.data_dir))]
+
+
+def _publish_metrics(config: EdgeConfig, intake: Intake) -> None:
+    if config.status_address:
+        from pitlamp_edge import metrics
+
+        metrics.publish(config, intake)
 
 
 def _opcua_servers(
@@ -201,7 +195,7 @@ def _opcua_servers(
 ) -> list[_Errand]:
     if config.opcua_server is None:
         return []
-    from pitlamp_edge.opcua_server.server import OpcuaServer  # asyncua is slow to import
+    from pitlamp_edge.opcua_server.server import OpcuaServer
 
     folder = config.data_dir / "opcua-server"
     server = OpcuaServer(

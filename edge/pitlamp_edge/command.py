@@ -1,4 +1,4 @@
-"""`pitlamp edge`."""
+"""`pitlamp edge`. What only one of these commands needs is imported by it: `run` stays small."""
 
 import logging
 import os
@@ -14,21 +14,17 @@ from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.process.logs import log_to_stderr
 from pitlamp.process.private_files import sole_use
-from pitlamp_edge import damaged_files
+from pitlamp_edge import damaged_files, memory
 from pitlamp_edge.agent import Agent
 from pitlamp_edge.captures import options
-from pitlamp_edge.captures.history import batches_of
-from pitlamp_edge.captures.opening import open_capture
-from pitlamp_edge.captures.summary import Summary
-from pitlamp_edge.commands.listing import journal_lines
 from pitlamp_edge.config import choose_bus, load_config
+from pitlamp_edge.file_argument import DEFAULT_FILE, ConfigFile
 from pitlamp_edge.mqtt.tls import tls_context
 from pitlamp_edge.opcua_server.passwords import hash_of
 from pitlamp_edge.orders.configuration import SiteConfiguration
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.spool import database, salvage
 from pitlamp_edge.spool.outbox import Outbox
-from pitlamp_edge.uplink import key_rotation
 from pitlamp_edge.uplink.onsite import with_portal
 from pitlamp_edge.vpn import command as vpn
 
@@ -38,18 +34,16 @@ app = command_group("Run and inspect a site's agent.")
 app.command()(vpn.join)
 app.command()(vpn.tunnel)
 
-ConfigFile = Annotated[Path, typer.Argument(help="The edge's YAML file.")]
-_DEFAULT_FILE = Path("edge.yaml")
-
 
 @app.command()
 def run(
-    file: ConfigFile = _DEFAULT_FILE,
+    file: ConfigFile = DEFAULT_FILE,
     once: Annotated[
         bool, typer.Option("--once", help="Stop when every port has closed and all is delivered.")
     ] = False,
 ) -> None:
     """Listen, spool and send until stopped."""
+    memory.tune()
     config = with_portal(load_config(file))
     log_to_stderr()
     with sole_use(config.data_dir, "edge"):
@@ -64,7 +58,7 @@ def run(
 
 
 @app.command()
-def check(file: ConfigFile = _DEFAULT_FILE) -> None:
+def check(file: ConfigFile = DEFAULT_FILE) -> None:
     """Validate the file and its profiles, and show what they say. Opens no port."""
     config = with_portal(load_config(file))
     site = SiteConfiguration(config)
@@ -102,7 +96,7 @@ def password() -> None:
 
 
 @app.command()
-def status(file: ConfigFile = _DEFAULT_FILE) -> None:
+def status(file: ConfigFile = DEFAULT_FILE) -> None:
     """Show what waits in the spool, and any batch that a centre has refused."""
     outboxes = _outboxes(file)
     for name, outbox in outboxes.items():
@@ -120,7 +114,7 @@ def status(file: ConfigFile = _DEFAULT_FILE) -> None:
 
 
 @app.command()
-def resend(file: ConfigFile = _DEFAULT_FILE) -> None:
+def resend(file: ConfigFile = DEFAULT_FILE) -> None:
     """Offer refused batches again, for instance after the centre has been mended."""
     for name, outbox in _outboxes(file).items():
         print(f"{name}: {outbox.resend_refused()} refused batches will be sent again")
@@ -128,17 +122,21 @@ def resend(file: ConfigFile = _DEFAULT_FILE) -> None:
 
 @app.command()
 def commands(
-    file: ConfigFile = _DEFAULT_FILE,
+    file: ConfigFile = DEFAULT_FILE,
     last: Annotated[int, typer.Option(min=1, max=10**6, help="How many to show.")] = 50,
 ) -> None:
     """List the newest commands and local writes in the journal, and what came of them."""
+    from pitlamp_edge.commands.listing import journal_lines
+
     for line in journal_lines(load_config(file).data_dir, last):
         print(line)
 
 
 @app.command()
-def rotate_key(file: ConfigFile = _DEFAULT_FILE) -> None:
+def rotate_key(file: ConfigFile = DEFAULT_FILE) -> None:
     """Replace the edge's key at every centre. The agent may run. If it fails, run it again."""
+    from pitlamp_edge.uplink import key_rotation
+
     print(f"The key is now {key_rotation.rotate_key(load_config(file), print)}")
 
 
@@ -153,6 +151,10 @@ def batches(
     baud: options.Baud = None,
 ) -> None:
     """For `pitlamp import`: a capture's samples as batches, each after its length in four bytes."""
+    from pitlamp_edge.captures.history import batches_of
+    from pitlamp_edge.captures.opening import open_capture
+    from pitlamp_edge.captures.summary import Summary
+
     sources = (
         SiteConfiguration(load_config(config)).sources
         if config

@@ -24,11 +24,13 @@ from pitlamp_edge.sources.settings import SourceSettings
 from pitlamp_edge.spool.settings import SpoolSettings
 from pitlamp_edge.uplink.settings import Uplinks
 
+MOST_SOURCES = 250
+
 
 class EdgeConfig(Section):
     version: Version1
     data_dir: ConfiguredPath = Field(default=Path("pitlamp-edge"), validate_default=True)
-    sources: Annotated[list[AnySourceSettings], Field(min_length=1)]
+    sources: Annotated[list[AnySourceSettings], Field(min_length=1, max_length=MOST_SOURCES)]
     archive: ArchiveSettings = ArchiveSettings()
     spool: SpoolSettings = SpoolSettings()
     uplinks: Uplinks = Field(default_factory=list)

@@ -5,6 +5,7 @@ import sqlite3
 import threading
 from contextlib import closing
 from decimal import Decimal
+from types import SimpleNamespace
 from uuid import uuid4
 
 import pytest
@@ -12,14 +13,19 @@ import pytest
 from pitlamp.commands import Call
 from pitlamp.errors import PitlampError
 from pitlamp.process.document_files import Folder
+from pitlamp.times import SECOND
+from pitlamp_edge.clock import monotonic_time
 from pitlamp_edge.commands import journal, local_writes
+from pitlamp_edge.commands.allow_list import AllowList
 from pitlamp_edge.commands.desk import CommandDesk
 from pitlamp_edge.commands.journal import Journal
+from pitlamp_edge.commands.local_writes import LocalWrites
 from pitlamp_edge.commands.recent_logs import RecentLogs, secrets_in
 from pitlamp_edge.config import EdgeConfig
 from pitlamp_edge.sources.source import NotDoneError
 from pitlamp_edge.spool import database
 from pitlamp_edge.uplink.centre import GivenCommands, UplinkError
+from pitlamp_edge.uplink.lead import Lead
 from tests.support.commands import ALLOWED, Machine
 from tests.support.sources import Running
 from tests.support.waiting import eventually
@@ -90,12 +96,19 @@ def start(tmp_path, machine):
         database.connect(tmp_path).close()
         centre, stop = ScriptedCentre(), threading.Event()
         sources = [polled.source, listening.source]
-        desk = CommandDesk(config, sources, polled.intake, lambda _: centre, stop)
+        kept = Journal(tmp_path, has_centre=bool(config.uplinks))
+        allowed = AllowList(config.writes, config.sources, sources)
+        edge = SimpleNamespace(local_writes=LocalWrites(allowed, kept), lead=Lead(10))
+        edge.lead.confirm(monotonic_time())
         stops.append(stop)
         centres.append(centre)
-        for job in desk.jobs:
-            threading.Thread(target=job, daemon=True).start()
-        return desk, centre
+        if config.uplinks:
+            edge.desk = CommandDesk(
+                config, sources, polled.intake, allowed, kept, lambda: centre, edge.lead, stop
+            )
+            for job in edge.desk.jobs:
+                threading.Thread(target=job, daemon=True).start()
+        return edge, centre
 
     with Running(tmp_path, machine.source) as polled, Running(tmp_path, other) as listening:
         polled.reads("Machine", "Level", 0)
@@ -151,8 +164,44 @@ def test_a_slow_write_holds_up_only_its_own_source(start, machine):
     assert machine.written == [20, 30]
 
 
+def test_a_pc_that_may_be_a_clone_writes_only_once_the_centre_follows_it(start, machine):
+    edge, centre = start()
+    edge.lead.confirm(monotonic_time() - 46 * SECOND)  # another copy may have taken over since
+    unsure = centre.outcome(write("20"), took=59.9)
+    assert (unsure.state, "may be a clone" in unsure.detail) == ("failed", True)
+    assert centre.outcome({"kind": "logs"}).state == "done"
+
+    def given_in_doubt(value):
+        edge.lead.lose(to_another_copy=False)
+        command_id = centre.give(write(value))
+        eventually(lambda: not centre.answers)
+        return command_id
+
+    held_back = given_in_doubt("30")
+    edge.lead.confirm(monotonic_time())
+    assert eventually(lambda: centre.outcomes(held_back))[0].state == "done"
+    refused = given_in_doubt("40")
+    edge.lead.lose(to_another_copy=True)
+    assert "another copy" in eventually(lambda: centre.outcomes(refused))[0].detail
+    assert machine.written == [30]
+
+
+def test_a_clone_that_waits_asks_for_no_commands(start, monkeypatch):
+    turns = []
+    monkeypatch.setattr(start.source, "show", turns.append)
+    edge, centre = start(uplinks=[UPLINK | {"thrifty": True}])
+    edge.lead.lose(to_another_copy=True)
+    command_id = centre.give({"kind": "logs"})
+    edge.desk.acknowledged(True)
+    eventually(lambda: len(turns) > 2)
+    assert centre.polls == []
+
+    edge.lead.confirm(monotonic_time())
+    assert eventually(lambda: centre.outcomes(command_id))[0].state == "done"
+
+
 def test_nothing_is_written_without_the_journal(start, machine, tmp_path):
-    desk, centre = start()
+    edge, centre = start()
     with closing(sqlite3.connect(tmp_path / "commands.sqlite")) as disk:
         disk.execute(
             "CREATE TRIGGER full BEFORE INSERT ON entries BEGIN SELECT raise(FAIL, 'no room'); END"
@@ -161,19 +210,19 @@ def test_nothing_is_written_without_the_journal(start, machine, tmp_path):
     centre.answers.append(({}, 0))
     assert "no room" in eventually(lambda: centre.outcomes(command_id))[0].detail
     with pytest.raises(NotDoneError, match="no room"):
-        desk.local_writes.write("scada", "Machine", "Set point", Decimal(20))
+        edge.local_writes.write("scada", "Machine", "Set point", Decimal(20))
     assert machine.written == []
 
 
 def test_a_thrifty_channel_calls_when_told_and_a_display_ends_with_contact(start, monkeypatch):
     shown = []
     monkeypatch.setattr(start.source, "show", shown.append)
-    desk, centre = start(uplinks=[UPLINK | {"thrifty": True}])
-    desk.acknowledged(False)
+    edge, centre = start(uplinks=[UPLINK | {"thrifty": True}])
+    edge.desk.acknowledged(False)
     eventually(lambda: shown)
-    desk.acknowledged(False)
+    edge.desk.acknowledged(False)
     command_id = centre.give({"kind": "logs"}, on_display=["Machine", "other-unit-7"])
-    desk.acknowledged(True)
+    edge.desk.acknowledged(True)
     eventually(lambda: centre.outcomes(command_id) and len(shown) == 3)
     assert [(poll.wait_seconds, bool(poll.offer)) for poll in centre.polls] == [
         (0, True),
@@ -194,21 +243,21 @@ def test_local_writes_wait_for_the_centre_and_the_journal_is_bounded(
     monkeypatch.setattr(local_writes, "MOST_UNREPORTED", 3)
     monkeypatch.setattr(local_writes, "MOST_UNREPORTED_FOR_REFUSALS", 2)
     monkeypatch.setattr(journal, "KEPT", 2)
-    desk, centre = start()
+    edge, centre = start()
     centre.is_away = True
 
     def set_to(value):
-        return desk.local_writes.write("scada", "Machine", "Set point", Decimal(value))
+        return edge.local_writes.write("scada", "Machine", "Set point", Decimal(value))
 
     with pytest.raises(NotDoneError, match="allows 10 to 90"):
         set_to("NaN")
     for _ in range(5):
-        desk.local_writes.refuse("odd\0\ud800", "Machine", "", "x" * 5000, "not a number")
+        edge.local_writes.refuse("odd\0\ud800", "Machine", "", "x" * 5000, "not a number")
     assert set_to(85) == 80
     with pytest.raises(NotDoneError, match="journal is full"):
         set_to(20)
 
-    desk, centre = start()
+    edge, centre = start()
     eventually(lambda: len(journal.newest_entries(tmp_path, 99)) == 2)
     assert [(r.state, r.local.value[:3]) for r in centre.reports] == [
         ("failed", "NaN"),
@@ -216,10 +265,10 @@ def test_local_writes_wait_for_the_centre_and_the_journal_is_bounded(
         ("differs", "85"),
     ]
 
-    desk, _ = start(uplinks=[])
+    edge, _ = start(uplinks=[])
     assert [set_to(value) for value in (21, 22, 23, 24)] == [21, 22, 23, 24]
     for _ in range(300):
-        desk.local_writes.refuse("scada", "Machine", "Level", "1", "read only")
+        edge.local_writes.refuse("scada", "Machine", "Level", "1", "read only")
     assert len(journal.newest_entries(tmp_path, 999)) <= 104
 
 

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 from pitlamp.errors import PitlampError
@@ -42,6 +45,9 @@ def test_the_manuals_example_is_valid(tmp_path):
         ("  - {port: /dev/ttyUSB1, name: b}", "asset_prefix"),
         ("  - {port: /dev/ttyUSB0, name: b, asset_prefix: b-}", "port .* used twice"),
         ("uplinks: [{url: 'http://centre.example'}]", "line 4: .*in the clear"),
+        ("    offline_after: 10001", "line 4: .*10000"),
+        pytest.param("  - {port: /dev/ttyUSB1}\n" * 250, "at most 250", id="sources"),
+        pytest.param("uplinks:" + "\n- url: http://[::1]" * 17, "at most 16", id="uplinks"),
         ("uplinks: [{url: centre.example}]", r"uplinks\[0\].url"),
     ],
 )
@@ -60,3 +66,15 @@ def test_names_print_in_any_locale(tmp_path):
     load(tmp_path, SMALLEST + "    assets: [{unit: 1, profile: drive}]")
     shown = pitlamp("edge", "check", cwd=tmp_path, env={"PYTHONIOENCODING": "ascii"}).stdout
     assert "\\xb0C" in shown
+
+
+def test_an_agent_loads_no_library_that_its_file_does_not_need(tmp_path):
+    load(tmp_path, SMALLEST + "data_dir: .")
+    program = (
+        "import sys, threading, pitlamp_edge.command as edge;"
+        "edge.Agent(edge.load_config(edge.DEFAULT_FILE), threading.Event());"
+        "print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
+    heavy = {"asyncua", "authlib", "httpx2", "joserfc", "paho", "psutil", "pymodbus"}
+    assert heavy & set(loaded.split()) == set()

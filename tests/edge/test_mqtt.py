@@ -1,5 +1,6 @@
 """The MQTT output, against Mosquitto and read back by mosquitto_sub."""
 
+import json
 import signal
 import socket
 import subprocess
@@ -133,6 +134,29 @@ def test_what_a_consumer_gets(broker, spool, protocol):
     eventually(lambda: len(late()) == 3)
     assert statuses_in(late()) == ["offline"]
     assert sorted(samples_in(late()), key=lambda sample: sample["time"]) == [string, bad]
+
+
+def test_by_asset_many_samples_share_a_message_and_none_is_retained(broker, spool):
+    heard = broker.reader()
+    first = Sample("status", "a/b", MARCH, 12.5, about=About(unit="m³/h"))
+    put(spool, first, *flows(range(501), "Pump #2"), first._replace(time=MARCH + 1, about=None))
+    deliver(publisher(broker, spool, layout="by_asset"))
+
+    messages = until_offline(heard)[1:-1]
+    assert [each.topic for each in messages] == [
+        "pit/north/status/samples",
+        *["pit/north/Pump %232/samples"] * 2,
+    ]
+    few, full, rest = (json.loads(each.payload) for each in messages)
+    fields = {"point": "a/b", "value": 12.5, "text": None, "quality": "good", "unit": "m³/h"}
+    times = ["2026-03-01T14:30:00.250000Z", "2026-03-01T14:30:00.250001Z"]
+    samples = [fields | {"time": time} for time in times]
+    assert few == {"version": 1, "asset": "status", "samples": samples}
+    assert [each["value"] for each in full["samples"] + rest["samples"]] == list(range(501))
+
+    late = broker.reader()
+    deliver(publisher(broker, spool))
+    assert {each.topic for each in until_offline(late, 2)} == {"pit/north/status"}
 
 
 def test_without_retain_only_the_status_is_kept(broker, spool):
@@ -324,6 +348,7 @@ def test_once_waits_for_the_broker_and_logs_why(broker, wire, tmp_path, caplog):
         ({"prefix": "pit/#"}, "cannot hold '#'"),
         ({"prefix": "$SYS"}, r"cannot hold '\$'"),
         ({"prefix": "pit/"}, "start or end with /"),
+        ({"layout": "by_asset", "retain": True}, "cannot be retained"),
         ({"password": "hunter2"}, "needs a username"),
         ({"key_file": "key.pem"}, "needs a certificate_file"),
     ],

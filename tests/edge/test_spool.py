@@ -5,8 +5,8 @@ import pytest
 
 from pitlamp import batch
 from pitlamp.errors import PitlampError
-from pitlamp.model import Quality
-from pitlamp_edge.spool import database, records
+from pitlamp.model import About, Quality, Sample
+from pitlamp_edge.spool import bookmarks, database, records
 from pitlamp_edge.spool.cursor import keep_cursors
 from pitlamp_edge.spool.intake import Intake
 from pitlamp_edge.spool.outbox import Outbox
@@ -85,7 +85,7 @@ def test_a_refused_batch_is_kept_and_holds_up_no_other(spool):
     add(spool, 1)
     outbox.refused(outbox.next_batch(), "too odd")
     add(spool, 2)
-    assert outbox.backlog() == (1, [(1, "too odd")], 0)
+    assert outbox.backlog() == (1, [(1, "too odd")])
     assert deliver_all(outbox) == [[2]]
     assert outbox.resend_refused() == 1
     assert deliver_all(outbox) == [[1]]
@@ -97,7 +97,7 @@ def test_a_damaged_record_costs_only_itself(spool):
     spool.execute("UPDATE records SET samples = substr(samples, 1, 20) WHERE id = 2")
     outbox = Outbox(spool, "centre")
     assert deliver_all(outbox) == [[1], [None, 3]]
-    assert outbox.backlog().damaged_samples == 1
+    assert outbox.lost().damaged == 1
 
 
 def test_a_crash_leaves_a_gap_from_the_last_commit(spool):
@@ -128,3 +128,13 @@ def test_samples_wait_in_memory_while_the_disk_is_full(spool, tmp_path, caplog):
     stop.set()
     writer.join()
     assert deliver_all(Outbox(spool, "centre")) == [list(range(5000))]
+
+
+def test_samples_that_describe_their_points_go_into_smaller_records(tmp_path):
+    spool, intake, stop, sizes = database.connect(tmp_path), Intake(), threading.Event(), []
+    bookmarks.kept(spool)
+    described = [Sample("unit-1", f"p{n}", 1, n, about=About(unit="A")) for n in range(1200)]
+    intake.put(described + [Sample("unit-1", "p0", 2 + n, n) for n in range(3000)])
+    stop.set()
+    SpoolWriter(spool, intake, lambda samples, _: sizes.append(len(samples))).run(stop)
+    assert sizes == [500, 500, 2500, 700]

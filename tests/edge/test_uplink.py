@@ -9,6 +9,7 @@ from random import Random
 import pytest
 
 from pitlamp_edge.backoff import Backoff
+from pitlamp_edge.uplink import answer_size
 from pitlamp_edge.uplink import centre as centre_module
 from pitlamp_edge.uplink.centre import RefusedError, UplinkError
 from pitlamp_services.fleet import enrolment
@@ -103,7 +104,10 @@ def test_an_edge_that_woke_in_1970_gets_in(site, monkeypatch, stored):
     assert stored() == [1]
 
 
-def test_a_captive_portal_acknowledges_nothing(tmp_path):
+@pytest.mark.parametrize(("most", "cause"), [(16, "captive portal"), (15, "larger than 15 bytes")])
+def test_a_captive_portal_acknowledges_nothing(tmp_path, monkeypatch, most, cause):
+    monkeypatch.setattr(answer_size, "MOST_BYTES", most)
+
     class Welcome(BaseHTTPRequestHandler):
         def do_POST(self):
             self.rfile.read(int(self.headers["Content-Length"]))
@@ -115,7 +119,7 @@ def test_a_captive_portal_acknowledges_nothing(tmp_path):
         threading.Thread(target=portal.handle_request).start()
         site = Site(tmp_path, f"http://127.0.0.1:{portal.server_port}", "token")
         site.measure(1)
-        with pytest.raises(UplinkError, match="captive portal"):
+        with pytest.raises(UplinkError, match=cause):
             site.send_all()
     assert site.outbox.backlog().samples == 1
 

@@ -2,11 +2,12 @@
 
 import shutil
 from random import Random
+from unittest.mock import patch
 
 import pytest
 
 from pitlamp.model import Quality
-from pitlamp_edge.spool import delivered, overtaking, records
+from pitlamp_edge.spool import delivered, overtaking, records, salvage
 from pitlamp_edge.uplink.centre import UplinkError
 from pitlamp_services.fleet import enrolment
 from pitlamp_services.ingest import inbox
@@ -139,6 +140,7 @@ def test_a_clone_is_shown_and_waits_until_the_first_has_gone(site, copy, db, his
         log(site, sample("p", second, second))
         with pytest.raises(UplinkError, match="another copy"):
             log(clone, sample("p", second + 0.01, second))
+    assert (site.sender.lead.is_second_copy, clone.sender.lead.is_second_copy) == (False, True)
     assert admin.get("/sites/1/edges")[0]["is_cloned"]
     assert "Two PCs are using the key of pc" in admin.http.get("/sites/1").text
 
@@ -151,6 +153,27 @@ def test_a_clone_is_shown_and_waits_until_the_first_has_gone(site, copy, db, his
     assert history("online") == [(0, 1, 0), (25, 0, Quality.STALE), (25, 1, 0)]
     assert sum(samples for samples, _ in clone.outbox.backlog().refusals) == 4
     assert db.execute("SELECT count(DISTINCT epoch) FROM inbox").fetchone()[0] == 2
+
+
+def test_a_salvaged_spool_does_not_wait_for_itself_but_a_salvaged_clone_waits(
+    site, copy, tmp_path, http, history
+):
+    def salvaged(old, folder):
+        old.spool.close()
+        salvage.ask_for(folder)
+        salvage.open_spool(folder).close()
+        return Site(folder, http.base_url, None)
+
+    log(site, sample("p", 1, 1))
+    clone = copy()
+    records.append(site.spool, [sample("p", 2, 2)], at(2))
+    with patch.object(site.outbox, "acknowledged", side_effect=OSError), pytest.raises(OSError):
+        site.send_all()
+
+    with pytest.raises(UplinkError, match="another copy"):
+        log(salvaged(clone, tmp_path / "copy"), sample("p", 9, 9))
+    log(salvaged(site, tmp_path / "edge"), sample("p", 3, 3))
+    assert [value for _, value, _ in history("p")] == [1, 2, 3]
 
 
 def test_what_was_in_flight_when_the_spool_lost_its_place_is_not_withheld():

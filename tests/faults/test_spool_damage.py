@@ -18,6 +18,7 @@ from pitlamp_edge.archive.recorder import ArchiveRecorder
 from pitlamp_edge.archive.settings import ArchiveSettings
 from pitlamp_edge.commands import journal
 from pitlamp_edge.commands.outcomes import Outcome
+from pitlamp_edge.edge_key import KEY_FILE
 from pitlamp_edge.protocols.links import Framing, Link
 from pitlamp_edge.spool import carving, database, records, salvage
 from pitlamp_edge.spool.cursor import keep_cursors
@@ -25,7 +26,7 @@ from pitlamp_edge.spool.known_assets import KnownAssets
 from pitlamp_edge.spool.outbox import Outbox
 from pitlamp_edge.spool.room import Room
 from pitlamp_edge.spool.settings import SpoolSettings
-from pitlamp_edge.uplink.identity import KEY_FILE, load_or_make_key
+from pitlamp_edge.uplink.identity import load_or_make_key
 from tests.support.batches import CLOCK, NOON, sample
 from tests.support.frames import read
 from tests.support.processes import pitlamp

@@ -8,7 +8,7 @@ from pitlamp import batch
 from pitlamp.profiles.assets import SiteConfig
 from pitlamp_edge.uplink.centre import Centre
 from pitlamp_edge.uplink.identity import EnrolmentFile, load_or_make_key
-from pitlamp_edge.uplink.onsite import Messenger
+from pitlamp_edge.uplink.messenger import Messenger
 from pitlamp_edge.uplink.settings import UplinkSettings
 from pitlamp_services.commissioning import configurations
 from pitlamp_services.database import connect, connection_pool, name_the_operator

@@ -6,6 +6,7 @@ from pitlamp_edge.spool.outbox import Outbox
 from pitlamp_edge.uplink.centre import Centre
 from pitlamp_edge.uplink.identity import EnrolmentFile, load_or_make_key
 from pitlamp_edge.uplink.sender import Sender
+from pitlamp_edge.uplink.sent_marks import SentMarks
 from pitlamp_edge.uplink.settings import UplinkSettings
 from tests.support.batches import CLOCK, sample
 
@@ -18,7 +19,7 @@ class Site:
         self.outbox = Outbox(self.spool, "centre")
         settings = UplinkSettings(url=str(url), enrolment_token=token)
         self.centre = Centre(settings, load_or_make_key(folder), EnrolmentFile(folder, "centre"))
-        self.sender = Sender("centre", self.outbox, self.centre)
+        self.sender = Sender("centre", self.outbox, self.centre, sent=SentMarks(folder, "centre"))
 
     def measure(self, value, point="p"):
         records.append(self.spool, [sample(point, value, value)], CLOCK)

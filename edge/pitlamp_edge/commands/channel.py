@@ -11,6 +11,7 @@ from pitlamp.errors import PitlampError
 from pitlamp_edge.backoff import Backoff
 from pitlamp_edge.commands.runner import Runner
 from pitlamp_edge.uplink.centre import Centre
+from pitlamp_edge.uplink.lead import Lead
 
 log = logging.getLogger(__name__)
 
@@ -20,11 +21,12 @@ _LEAST_SECONDS_FOR_NOTHING = 1.0
 
 class Channel:
     def __init__(
-        self, centre: Centre, runner: Runner, offer: Offer, *, only_when_told: bool = False
+        self, centre: Centre, runner: Runner, lead: Lead, offer: Offer, *, only_when_told: bool
     ) -> None:
         """With `only_when_told`, it holds no call, and makes one when an acknowledgement asks."""
         self._centre = centre
         self._runner = runner
+        self._lead = lead
         self._offer = offer
         self._only_when_told = only_when_told
         self._run = uuid4()
@@ -78,6 +80,9 @@ class Channel:
         return 0 if is_news or not is_held else max(0, _LEAST_SECONDS_FOR_NOTHING - seconds)
 
     def _is_due(self) -> bool:
+        if self._lead.is_second_copy:  # its call would take the first copy's commands away
+            self._show([])
+            return False
         is_wanted = not self._only_when_told or self._is_told.is_set() or bool(self._receipts)
         return is_wanted and self._centre.is_enrolled()
 

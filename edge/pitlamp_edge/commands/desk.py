@@ -1,4 +1,4 @@
-"""Puts the parts of this folder together for the agent."""
+"""Puts together all that takes the first centre's commands."""
 
 import logging
 import threading
@@ -12,7 +12,6 @@ from pitlamp_edge.commands.allow_list import AllowList
 from pitlamp_edge.commands.channel import Channel
 from pitlamp_edge.commands.diagnostics import Examiner
 from pitlamp_edge.commands.journal import Journal
-from pitlamp_edge.commands.local_writes import LocalWrites
 from pitlamp_edge.commands.recent_logs import RecentLogs, secrets_in
 from pitlamp_edge.commands.reporter import Reporter
 from pitlamp_edge.commands.runner import Runner
@@ -20,7 +19,7 @@ from pitlamp_edge.config import EdgeConfig
 from pitlamp_edge.sources.source import Source
 from pitlamp_edge.spool.intake import Intake
 from pitlamp_edge.uplink.centre import Centre
-from pitlamp_edge.uplink.settings import UplinkSettings
+from pitlamp_edge.uplink.lead import Lead
 
 
 class CommandDesk:
@@ -29,29 +28,26 @@ class CommandDesk:
         config: EdgeConfig,
         sources: Sequence[Source[Any]],
         intake: Intake,
-        centre_of: Callable[[UplinkSettings], Centre],
+        allow_list: AllowList,
+        journal: Journal,
+        connect: Callable[[], Centre],
+        lead: Lead,
         stop: threading.Event,
     ) -> None:
-        journal = Journal(config.data_dir, has_centre=bool(config.uplinks))
-        allow_list = AllowList(config.writes, config.sources, sources)
-        self.local_writes = LocalWrites(allow_list, journal)
-        self.jobs: list[Callable[[], None]] = []
-        """Each needs a thread, which must not be waited for."""
-        if not config.uplinks:
-            return
-
         logs = RecentLogs(secrets_in(config))
         logging.getLogger().addHandler(logs)
         actions = Actions(
             sources, allow_list, logs.lines, Examiner(config, sources, intake).diagnose
         )
-        first = config.uplinks[0]
-        reporter = Reporter(centre_of(first), journal)
-        runner = Runner(actions, journal, stop, reporter.wake, is_local_only=config.local_only)
+        reporter = Reporter(connect(), journal)
+        runner = Runner(
+            actions, journal, lead, stop, reporter.wake, is_local_only=config.local_only
+        )
         self._channel = Channel(
-            centre_of(first), runner, _offer_of(config), only_when_told=first.thrifty
+            connect(), runner, lead, _offer_of(config), only_when_told=config.uplinks[0].thrifty
         )
         self.jobs = [partial(self._channel.run, stop), partial(reporter.run, stop)]
+        """Each needs a thread, which must not be waited for."""
 
     def acknowledged(self, has_commands: bool) -> None:
         """From the first uplink's sender."""

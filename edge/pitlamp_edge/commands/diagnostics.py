@@ -7,8 +7,6 @@ from contextlib import closing
 from importlib.metadata import version
 from typing import Any, Literal
 
-import psutil
-
 from pitlamp.commands import Diagnostics, SourceState
 from pitlamp.model import ONLINE, Quality, Sample
 from pitlamp.times import SECOND
@@ -32,6 +30,8 @@ class Examiner:
         intake.observe(self._note_presence)
 
     def diagnose(self) -> Diagnostics:
+        import psutil  # which most runs never need
+
         data_dir = self._config.data_dir
         with closing(database.connect(data_dir)) as spool:
             backlogs = [Outbox(spool, each.name).backlog() for each in self._config.uplinks[:1]]

@@ -16,6 +16,7 @@ from pitlamp_edge.commands.journal import Entry, Journal
 from pitlamp_edge.commands.outcomes import Outcome
 from pitlamp_edge.sources.source import ExpiredError, NotDoneError
 from pitlamp_edge.uplink.centre import UnreadableCommand
+from pitlamp_edge.uplink.lead import SECOND_COPY, Lead
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +29,7 @@ class Runner:
         self,
         actions: Actions,
         journal: Journal,
+        lead: Lead,
         stop: threading.Event,
         on_finished: Callable[[], None],
         *,
@@ -35,6 +37,7 @@ class Runner:
     ) -> None:
         self._actions = actions
         self._journal = journal
+        self._lead = lead
         self._stop = stop
         self._on_finished = on_finished
         self._is_local_only = is_local_only
@@ -76,6 +79,7 @@ class Runner:
 
     def _attempt(self, command: Command, deadline: float) -> Outcome:
         try:
+            self._check_lead(command, deadline)
             if self._stop.is_set():
                 raise NotDoneError("the edge was stopping")
             if time.monotonic() >= deadline:
@@ -85,6 +89,14 @@ class Runner:
             if not isinstance(error, PitlampError):
                 log.exception("command %s has met a fault", command.id)
             return outcomes.of_error(error, is_write=command.task.kind == "write")
+
+    def _check_lead(self, command: Command, deadline: float) -> None:
+        """A clone that has only just started, or been cut off, does not know yet that it is one."""
+        is_sure = command.task.kind != "write" or self._lead.becomes_sure_by(deadline)
+        if self._lead.is_second_copy:
+            raise NotDoneError(SECOND_COPY)
+        if not is_sure:
+            raise NotDoneError("the centre is taking no samples from this PC, which may be a clone")
 
     def _finish(self, command: Command | UnreadableCommand, outcome: Outcome) -> None:
         entry = _entry_of(command)

@@ -11,10 +11,11 @@ from pitlamp_edge.config import EdgeConfig, load_config
 from pitlamp_edge.damaged_files import only_looking
 from pitlamp_edge.doctor import field_ports, uplinks
 from pitlamp_edge.doctor.running_agent import RunningAgent
+from pitlamp_edge.edge_key import KEY_FILE, NEXT_KEY_FILE
 from pitlamp_edge.mqtt.settings import MqttSettings
 from pitlamp_edge.mqtt.tls import tls_context
 from pitlamp_edge.sources.opcua_client.settings import OpcUaSettings
-from pitlamp_edge.uplink.identity import KEY_FILE, NEXT_KEY_FILE, read_key
+from pitlamp_edge.uplink.identity import read_key
 
 
 def examine(file: Path) -> Findings:

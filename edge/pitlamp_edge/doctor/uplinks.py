@@ -10,8 +10,9 @@ from pitlamp.errors import PitlampError
 from pitlamp.process.doctor import certificates, machine
 from pitlamp.process.doctor.findings import Findings, fault, ok, warning
 from pitlamp.sync import KEY_CURVE
+from pitlamp_edge.edge_key import KEY_FILE
 from pitlamp_edge.uplink.centre import Centre, RefusedError
-from pitlamp_edge.uplink.identity import KEY_FILE, EnrolmentFile, read_key
+from pitlamp_edge.uplink.identity import EnrolmentFile, read_key
 from pitlamp_edge.uplink.settings import UplinkSettings
 
 _NEW_TOKEN = "set enrolment_token from `pitlamp admin edge add`, and start the agent"

@@ -7,7 +7,7 @@ from pitlamp_edge.mqtt.settings import CURSOR
 from pitlamp_edge.spool.cursor import Cursor, Unsent
 from pitlamp_edge.spool.database import transaction
 
-_ENOUGH_SAMPLES = 1000
+_ENOUGH_SAMPLES = 500
 
 # Only a point's first sample states its unit, and that record is soon deleted.
 _SCHEMA = """
@@ -23,7 +23,7 @@ class MqttOutbox(Cursor):
         database.execute(_SCHEMA)
         if not self._last_record():  # a new cursor: an earlier one's units may be outdated
             database.execute("DELETE FROM mqtt_units")
-        rows = database.execute("SELECT asset, point, unit FROM mqtt_units")
+        rows = database.execute("SELECT asset, point, unit FROM mqtt_units WHERE unit <> ''")
         self.units: Units = {(asset, point): unit for asset, point, unit in rows}
         """As they stood at the cursor."""
 
@@ -35,7 +35,11 @@ class MqttOutbox(Cursor):
         return self._unsent(_ENOUGH_SAMPLES)
 
     def published(self, records: Unsent) -> None:
-        stated = units_stated_in(records.samples)
+        stated = {
+            point: unit
+            for point, unit in units_stated_in(records.samples).items()
+            if unit != self.units.get(point, "")
+        }
         with transaction(self._database):
             self._database.executemany(
                 "INSERT OR REPLACE INTO mqtt_units VALUES (?, ?, ?)",

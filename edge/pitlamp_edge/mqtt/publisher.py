@@ -4,10 +4,11 @@ import logging
 import sqlite3
 import threading
 from collections import deque
+from collections.abc import Iterable
 
 from pitlamp.model import Sample
 from pitlamp_edge.mqtt.connection import Connection
-from pitlamp_edge.mqtt.messages import Message, messages_of
+from pitlamp_edge.mqtt.messages import Message, one_for_each_asset, one_for_each_sample, with_units
 from pitlamp_edge.mqtt.outbox import MqttOutbox
 from pitlamp_edge.mqtt.settings import MqttSettings
 from pitlamp_edge.spool.courier import Courier
@@ -67,10 +68,15 @@ class Publisher(Courier):
 
     def _take_records(self) -> Unsent | None:
         if records := self._outbox.unpublished():
-            prefix, retain = self._settings.prefix, self._settings.retain
-            messages = messages_of(records.samples, self._outbox.units, prefix, retain=retain)
-            self._unaccepted = deque(map(self._retained_if_newest, messages, records.samples))
+            self._unaccepted = deque(self._messages_of(records.samples))
         return records
+
+    def _messages_of(self, samples: list[Sample]) -> Iterable[Message]:
+        settings, readings = self._settings, with_units(samples, self._outbox.units)
+        if settings.layout == "by_asset":
+            return one_for_each_asset(readings, settings.prefix)
+        messages = one_for_each_sample(readings, settings.prefix, retain=settings.retain)
+        return map(self._retained_if_newest, messages, samples) if settings.retain else messages
 
     def _retained_if_newest(self, message: Message, sample: Sample) -> Message:
         """A tap's backlog comes after newer samples, and must not pass for the current value."""

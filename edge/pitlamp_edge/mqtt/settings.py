@@ -19,6 +19,7 @@ _Text = Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^\P{Cc}*$"
 class MqttSettings(Section):
     url: Annotated[AnyUrl, UrlConstraints(allowed_schemes=["mqtts", "mqtt"], host_required=True)]
     prefix: Name
+    layout: Literal["by_point", "by_asset"] = "by_point"
     retain: bool = True
     username: _Text | None = None
     password: Annotated[SecretStr, Field(max_length=10_000)] | None = None
@@ -61,6 +62,12 @@ class MqttSettings(Section):
             raise ValueError("the url ends after its port; topics start with `prefix`")
         if url.port == 0:
             raise ValueError("the url's port cannot be 0")
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_retained(self) -> Self:
+        if self.layout == "by_asset" and self.retain and "retain" in self.model_fields_set:
+            raise ValueError("a by_asset message holds only changes, so it cannot be retained")
         return self
 
     @model_validator(mode="after")

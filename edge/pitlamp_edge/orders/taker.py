@@ -7,12 +7,11 @@ from collections.abc import Callable, Mapping
 from random import Random
 
 from pitlamp.errors import PitlampError
-from pitlamp.orders import Outcome
+from pitlamp.orders import Job, Outcome
 from pitlamp_edge.archive.recorder import ArchiveRecorder
 from pitlamp_edge.backoff import Backoff
 from pitlamp_edge.config import EdgeConfig, buses_among
 from pitlamp_edge.orders.configuration import SiteConfiguration
-from pitlamp_edge.orders.jobs import Jobs
 from pitlamp_edge.sources.settings import SourceSettings
 from pitlamp_edge.spool.outbox import Outbox
 from pitlamp_edge.uplink.centre import Centre, UnreadableJob, UplinkError
@@ -37,7 +36,8 @@ class OrderTaker:
         self._outbox = outbox
         self._site = site
         self._apply = apply
-        self._jobs = Jobs(config, centre, archives, self._wait_until_delivered)
+        self._config = config
+        self._archives = archives
         self._is_due = threading.Event()
         self._has_reported = False
         self._stop = threading.Event()
@@ -69,9 +69,15 @@ class OrderTaker:
             elif isinstance(orders.job, UnreadableJob):
                 self._centre.report_outcome(orders.job.id, Outcome(error=_UNREADABLE))
             elif orders.job:
-                self._jobs.run(orders.job, buses_among(self._site.sources))
+                self._run_job(orders.job)
             else:
                 return
+
+    def _run_job(self, job: Job) -> None:
+        from pitlamp_edge.orders.jobs import Jobs  # most runs never need discovery or captures
+
+        jobs = Jobs(self._config, self._centre, self._archives, self._wait_until_delivered)
+        jobs.run(job, buses_among(self._site.sources))
 
     def _wait_until_delivered(self) -> None:
         newest = self._outbox.newest_record()

@@ -22,7 +22,8 @@ class SourceSettings(Section):
 
     kind: str
     name: Name = "bus"
-    asset_prefix: Annotated[str, Field(pattern=r"^[\w .-]{0,60}$")] = ""
+    # As a count in the pattern, the length would cost megabytes: \w is all of Unicode's letters.
+    asset_prefix: Annotated[str, Field(max_length=60, pattern=r"^[\w .-]*$")] = ""
     assets: list[Annotated[Equipment, BeforeValidator(_looked_up)]] = Field(default_factory=list)
 
     @property

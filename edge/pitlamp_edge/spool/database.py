@@ -95,6 +95,7 @@ COMMIT;
 _SETTINGS = f"""
 PRAGMA synchronous = FULL;  -- anything less lets a power cut undo a batch that has been sent
 PRAGMA wal_autocheckpoint = 250;
+PRAGMA cache_size = -256;  -- KiB; the system keeps the pages anyway, and once for all threads
 PRAGMA journal_size_limit = {2 * 2**20};
 """
 

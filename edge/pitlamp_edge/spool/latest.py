@@ -10,11 +10,13 @@ from pitlamp.model import About, Quality, Sample
 def of(samples: Iterable[Sample]) -> list[Sample]:
     found: dict[tuple[str, str], Sample] = {}
     for sample in samples:
-        before = found.setdefault(sample[:2], sample)
+        names = sample[:2]
+        if (before := found.setdefault(names, sample)) is sample:
+            continue
         older, newer = (before, sample) if before.time <= sample.time else (sample, before)
         if older.about and not newer.about:
             newer = newer._replace(about=older.about)
-        found[sample[:2]] = newer
+        found[names] = newer
     return list(found.values())
 
 
@@ -26,10 +28,7 @@ def keep(database: sqlite3.Connection, record: int, samples: Iterable[Sample]) -
             text = excluded.text, about = coalesce(excluded.about, about), record = excluded.record
         WHERE excluded.time >= time
         """,
-        [
-            (*each[:3], _number(each), int(each.quality), each.text, _about(each), record)
-            for each in of(samples)
-        ],
+        (_row(each, record) for each in of(samples)),
     )
 
 
@@ -44,9 +43,8 @@ def since_record(database: sqlite3.Connection, first: int) -> list[tuple[int, Sa
     return found
 
 
-def _number(sample: Sample) -> float | None:
-    return None if sample.value is None else float(sample.value)
-
-
-def _about(sample: Sample) -> str | None:
-    return sample.about.model_dump_json(exclude_defaults=True) if sample.about else None
+def _row(sample: Sample, record: int) -> tuple[object, ...]:
+    asset, point, time, value, quality, text, about = sample
+    number = None if value is None else float(value)
+    description = about.model_dump_json(exclude_defaults=True) if about else None
+    return asset, point, time, number, int(quality), text, description, record

@@ -5,7 +5,6 @@ A batch is on disk before it is first sent, so every try carries the same identi
 
 import logging
 import sqlite3
-from collections.abc import Iterable
 from functools import partial
 from itertools import filterfalse
 from typing import NamedTuple
@@ -34,7 +33,6 @@ class Backlog(NamedTuple):
     samples: int
     refusals: list[tuple[int, str]]
     """Each refused batch's number of samples, and the centre's reason."""
-    damaged_samples: int
 
 
 def _is_whole(payload: bytes) -> bool:
@@ -50,9 +48,9 @@ def _is_whole(payload: bytes) -> bool:
     )
 
 
-def _each_once(samples: list[Sample]) -> Iterable[Sample]:
+def _each_once(samples: list[Sample]) -> list[Sample]:
     """A gap's mark gives way to a true sample of the same moment."""
-    return {sample[:3]: sample for sample in samples}.values()
+    return list({sample[:3]: sample for sample in samples}.values())
 
 
 class Outbox(Cursor):
@@ -163,7 +161,7 @@ class Outbox(Cursor):
             "SELECT sample_count, refusal FROM batches WHERE uplink = ? AND refusal IS NOT NULL",
             (self._reader,),
         ).fetchall()
-        return Backlog(self._waiting(), refusals, self.lost().damaged)
+        return Backlog(self._waiting(), refusals)
 
     def _discard_damaged(self, batch_id: int) -> None:
         """It is sealed again from its records. Only one that was once refused has none."""
@@ -179,17 +177,21 @@ class Outbox(Cursor):
         if unsent is None:
             return None
         last_record, clock, samples, heads = unsent
-        samples = list(_each_once(samples))
-        query = "SELECT overtaken_until FROM cursors WHERE uplink = ?"
-        (until,) = self._database.execute(query, (self._reader,)).fetchone()
-        is_overtaken = partial(overtaking.is_overtaken, until=until, started=self.started())
-        withheld = list(filter(is_overtaken, samples))
-        series = batch.to_series(filterfalse(is_overtaken, samples))
+        samples, withheld = self._parted_from_overtaken(_each_once(samples))
+        series = batch.to_series(samples)
 
         with transaction(self._database):
             if withheld:
                 self._insert(0, clock, batch.to_series(withheld), [], overtaking.REASON)
             return self._insert(last_record, clock, series, heads)
+
+    def _parted_from_overtaken(self, samples: list[Sample]) -> tuple[list[Sample], list[Sample]]:
+        query = "SELECT overtaken_until FROM cursors WHERE uplink = ?"
+        (until,) = self._database.execute(query, (self._reader,)).fetchone()
+        if until < 0:  # no other copy has ever sent anything
+            return samples, []
+        is_overtaken = partial(overtaking.is_overtaken, until=until, started=self.started())
+        return list(filterfalse(is_overtaken, samples)), list(filter(is_overtaken, samples))
 
     def _insert(
         self,

@@ -22,7 +22,9 @@ COMMIT_SECONDS = 0.25
 HEARTBEAT_SECONDS = 10
 """An empty record this often tells the centre that unchanged values still hold."""
 
-_MOST_SAMPLES_A_RECORD = 10_000
+_MOST_SAMPLES_A_RECORD = 2500
+_MOST_DESCRIBED_SAMPLES = 500
+"""A record is read whole, and a sample that describes its point then takes 2 kB."""
 _PATIENCE_SECONDS = 120
 
 
@@ -70,7 +72,8 @@ class SpoolWriter:
 
     def _commit(self) -> None:
         while True:
-            samples, heads = self._intake.oldest(_MOST_SAMPLES_A_RECORD), self._intake.heads()
+            samples, may_be_more = self._next_samples()
+            heads = self._intake.heads()
             marks = self._intake.bookmarks(len(samples))
             if not (samples or heads) and time.monotonic() < self._next_heartbeat:
                 if marks:  # no uplink needs to hear of these
@@ -84,7 +87,13 @@ class SpoolWriter:
             self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
             self._on_commit(samples, clock)
             self.pulse.beat()
-            if len(samples) < _MOST_SAMPLES_A_RECORD:
+            if not may_be_more:
                 return
             if self._room:
                 self._room.make()
+
+    def _next_samples(self) -> tuple[list[Sample], bool]:
+        samples = self._intake.oldest(_MOST_SAMPLES_A_RECORD)
+        if sum(each.about is not None for each in samples) > _MOST_DESCRIBED_SAMPLES:
+            return self._intake.oldest(_MOST_DESCRIBED_SAMPLES), True
+        return samples, len(samples) >= _MOST_SAMPLES_A_RECORD

@@ -33,6 +33,7 @@ from pitlamp.process.doctor import network
 from pitlamp.times import SECOND, Microseconds
 from pitlamp.vpn import LEASE_PATH, Lease, LeaseRequest
 from pitlamp_edge.clock import monotonic_time, read_clocks
+from pitlamp_edge.uplink import answer_size
 from pitlamp_edge.uplink.bandwidth import Throttle
 from pitlamp_edge.uplink.identity import EnrolmentFile, token_digest
 from pitlamp_edge.uplink.settings import UplinkSettings
@@ -117,6 +118,7 @@ class Centre:
             trust_env=not settings.is_on_this_machine,
             proxy=str(proxy.get_secret_value()) if proxy else None,
             transport=TunnelTransport(saved.data_dir) if settings.vpn else None,
+            event_hooks={"response": [answer_size.limit]},
         )
         for header in ("Accept", "Accept-Encoding", "Connection"):  # each costs a thin link
             del self._http.headers[header]

@@ -1,23 +1,19 @@
-"""The edge's key pair, and what each centre calls it."""
+"""Who the edge is to a centre: its key as a JWK, and what that centre calls it."""
 
 import hashlib
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
-from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
-from joserfc.errors import JoseError
 from joserfc.jwk import ECKey
 from pydantic import ValidationError
 
 from pitlamp.errors import PitlampError, first_problem
 from pitlamp.process.private_files import write_private_file
-from pitlamp.sync import KEY_CURVE, Enrolment
+from pitlamp.sync import Enrolment
+from pitlamp_edge import edge_key
 from pitlamp_edge.damaged_files import read_or_mend
-
-KEY_FILE = "edge-key.pem"
-NEXT_KEY_FILE = "edge-key.next.pem"
-"""Exists while a rotation is under way."""
+from pitlamp_edge.edge_key import KEY_FILE, NEXT_KEY_FILE
 
 
 class SavedEnrolment(Enrolment):
@@ -31,40 +27,15 @@ def token_digest(token: str) -> str:
 
 
 def load_or_make_key(data_dir: Path) -> ECKey:
-    """The private half never leaves this folder."""
-    path = data_dir / KEY_FILE
-    if not path.exists():
-        (data_dir / NEXT_KEY_FILE).unlink(missing_ok=True)  # it was to follow the key that is gone
-        make_key(path)
-    return read_key(path)
-
-
-def make_key(path: Path) -> None:
-    write_private_file(path, ECKey.generate_key(KEY_CURVE).as_pem(private=True))
+    return ECKey.import_key(edge_key.as_pem(edge_key.load_or_make(data_dir)))
 
 
 def read_key(path: Path) -> ECKey:
-    try:
-        return read_or_mend(path, _key_in) if path.name == KEY_FILE else _key_in(path.read_bytes())
-    except ValueError:
-        raise PitlampError(f"{path} is damaged: remove it, and enrol with a new token") from None
-
-
-def archive_key(data_dir: Path) -> EllipticCurvePrivateKey:
-    key = read_key(data_dir / KEY_FILE).private_key
-    assert key is not None
-    return key
+    return ECKey.import_key(edge_key.as_pem(edge_key.read(path)))
 
 
 def enrolled_uplinks(data_dir: Path) -> set[str]:
     return {path.stem.removeprefix("enrolment-") for path in data_dir.glob("enrolment-*.json")}
-
-
-def _key_in(content: bytes) -> ECKey:
-    try:
-        return ECKey.import_key(content)
-    except JoseError as error:
-        raise ValueError(str(error)) from None
 
 
 class EnrolmentFile:

@@ -12,17 +12,12 @@ from joserfc.jwk import ECKey
 from pitlamp import onsite
 from pitlamp.errors import PitlampError
 from pitlamp.process.private_files import sole_use, sync_folder
+from pitlamp_edge import edge_key
 from pitlamp_edge.archive import handovers
 from pitlamp_edge.config import EdgeConfig
+from pitlamp_edge.edge_key import KEY_FILE, NEXT_KEY_FILE
 from pitlamp_edge.uplink.centre import Centre
-from pitlamp_edge.uplink.identity import (
-    KEY_FILE,
-    NEXT_KEY_FILE,
-    EnrolmentFile,
-    enrolled_uplinks,
-    make_key,
-    read_key,
-)
+from pitlamp_edge.uplink.identity import EnrolmentFile, enrolled_uplinks, read_key
 
 
 def rotate_key(config: EdgeConfig, report: Callable[[str], None]) -> str:
@@ -32,7 +27,7 @@ def rotate_key(config: EdgeConfig, report: Callable[[str], None]) -> str:
     with sole_use(folder, "rotate-key"):
         old = read_key(folder / KEY_FILE)
         if not (folder / NEXT_KEY_FILE).exists():
-            make_key(folder / NEXT_KEY_FILE)
+            edge_key.make(folder / NEXT_KEY_FILE)
         new = read_key(folder / NEXT_KEY_FILE)
 
         if missing := _tell_centres(config, old, new, report):

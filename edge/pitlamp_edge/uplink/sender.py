@@ -5,13 +5,16 @@ import time
 from collections.abc import Callable
 
 from pitlamp import batch
-from pitlamp.sync import NO_MARK, Acknowledgement, BatchRefusal, Position
-from pitlamp_edge.clock import read_clocks
+from pitlamp.sync import NO_MARK, Acknowledgement, BatchRefusal, Position, mark_of
+from pitlamp_edge.clock import monotonic_time, read_clocks
 from pitlamp_edge.spool.courier import Courier
 from pitlamp_edge.spool.outbox import Outbox, Sealed
+from pitlamp_edge.spool.writer import HEARTBEAT_SECONDS
 from pitlamp_edge.steering import DATE_LAG
 from pitlamp_edge.uplink.centre import Centre, OutOfStepError, RefusedError, UplinkError
+from pitlamp_edge.uplink.lead import SECOND_COPY, Lead
 from pitlamp_edge.uplink.pacing import Pacing
+from pitlamp_edge.uplink.sent_marks import SentMarks
 from pitlamp_edge.uplink.status import StatusGauge
 
 log = logging.getLogger(__name__)
@@ -28,42 +31,50 @@ class Sender(Courier):
         on_acknowledged: Callable[[Acknowledgement], None] | None = None,
         gauge: StatusGauge | None = None,
         pacing: Pacing | None = None,
+        sent: SentMarks | None = None,
     ) -> None:
         super().__init__(name)
+        self.lead = Lead(pacing.reports_every if pacing else HEARTBEAT_SECONDS)
         self._gauge = gauge
         self._on_acknowledged = on_acknowledged
         self._outbox = outbox
         self._centre = centre
         self._pacing = pacing
+        self._sent = sent
         self._due_until = 0
-        self._is_behind = self._is_second_copy = False
+        self._centre_is_behind = False
 
     def send_next(self) -> bool:
-        sealed, began = self._outbox.next_batch() if self._is_due() else None, time.monotonic()
+        sealed = self._outbox.next_batch() if self._is_due() else None
         if sealed is None:
             return False
-        status = self._gauge.read(sealed) if self._gauge else None
-        if (
-            self._pacing
-            and not self._is_second_copy
-            and (
-                self._is_behind or (status and (status.backlog or 0) >= self._pacing.batch_samples)
-            )
-        ):
-            self._send_current_values(self._pacing)
         try:
-            answer = self._centre.send(sealed.payload, status, self._outbox.last_mark())
+            self._send(sealed)
         except OutOfStepError as refusal:
             self._get_in_step(refusal.position)
         except RefusedError as refusal:
             self._deal_with(refusal, sealed)
-        else:
-            self._outbox.acknowledged(sealed)
-            self._is_behind = answer.is_behind
-            self._rest_until = began + min(answer.wait_seconds, _LONGEST_REST_SECONDS)
-            if self._on_acknowledged:
-                self._on_acknowledged(answer)
         return True
+
+    def _send(self, sealed: Sealed) -> None:
+        began = time.monotonic()
+        status = self._gauge.read(sealed) if self._gauge else None
+        if self._pacing and not self.lead.is_second_copy:
+            backlog = (status and status.backlog) or 0
+            if self._centre_is_behind or backlog >= self._pacing.batch_samples:
+                self._send_current_values(self._pacing)
+
+        after, left_at = self._outbox.last_mark(), monotonic_time()
+        if self._sent:
+            self._sent.note(after, mark_of(sealed.payload))
+        answer = self._centre.send(sealed.payload, status, after)
+
+        self.lead.confirm(left_at)
+        self._outbox.acknowledged(sealed)
+        self._centre_is_behind = answer.is_behind
+        self._rest_until = began + min(answer.wait_seconds, _LONGEST_REST_SECONDS)
+        if self._on_acknowledged:
+            self._on_acknowledged(answer)
 
     def _is_due(self) -> bool:
         if self._pacing is None or self._is_last_look or self._pacing.is_time_for_batches():
@@ -80,17 +91,22 @@ class Sender(Courier):
             pacing.current_values_went(news[0])
 
     def _get_in_step(self, centre: Position) -> None:
-        self._is_second_copy = False
-        if batches := self._outbox.go_back_to(centre):
-            log.warning("%s has forgotten batches, so %d will go again", self._name, batches)
-        elif centre.is_live and self._outbox.last_mark() != NO_MARK:
-            self._is_second_copy = True
-            raise UplinkError("another copy of this edge was heard just now, and goes first")
-        else:
-            log.warning("%s: this spool was restored or copied; starting a new epoch", self._name)
-            # The other copy's clock may have been ahead, but it cannot have seen the future.
-            centre.reach = min(centre.reach, self._centre.time() + DATE_LAG)
-            self._outbox.take_over(centre, read_clocks())
+        forgotten = self._outbox.go_back_to(centre)
+        must_wait = not forgotten and self._hears_another_copy(centre)
+        self.lead.lose(to_another_copy=must_wait)
+        if must_wait:
+            raise UplinkError(SECOND_COPY)
+        if forgotten:
+            log.warning("%s has forgotten batches, so %d will go again", self._name, forgotten)
+            return
+        log.warning("%s: this spool was restored or copied; starting a new epoch", self._name)
+        # The other copy's clock may have been ahead, but it cannot have seen the future.
+        centre.reach = min(centre.reach, self._centre.time() + DATE_LAG)
+        self._outbox.take_over(centre, read_clocks())
+
+    def _hears_another_copy(self, centre: Position) -> bool:
+        is_our_own = self._sent is not None and centre.mark in self._sent.of_the_last_run
+        return centre.is_live and not is_our_own and self._outbox.last_mark() != NO_MARK
 
     def _deal_with(self, refusal: RefusedError, sealed: Sealed) -> None:
         if refusal.code == BatchRefusal.SEQUENCE_REUSED:

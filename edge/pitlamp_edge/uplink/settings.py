@@ -9,6 +9,8 @@ from pitlamp.documents import Section, refuse_repeats
 from pitlamp.vpn import InterfaceName
 from pitlamp_edge.configured_paths import ConfiguredPath
 
+MOST_UPLINKS = 16
+
 
 class UplinkSettings(Section):
     name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,59}$")] = "centre"
@@ -43,4 +45,6 @@ def _can_go_together(uplinks: list[UplinkSettings]) -> list[UplinkSettings]:
     return uplinks
 
 
-Uplinks = Annotated[list[UplinkSettings], AfterValidator(_can_go_together)]
+Uplinks = Annotated[
+    list[UplinkSettings], Field(max_length=MOST_UPLINKS), AfterValidator(_can_go_together)
+]

@@ -24,6 +24,10 @@ _LONGEST_PROBE_SECONDS = 20  # WireGuard itself starts a new handshake after 15
 
 
 class _AgentsEnrolmentFile(EnrolmentFile):
+    def load(self) -> SavedEnrolment | None:
+        with as_owner_of(self.data_dir):  # it may write the spare copy, or mend the file
+            return super().load()
+
     def save(self, enrolment: Enrolment, token: str) -> SavedEnrolment:
         with as_owner_of(self.data_dir):
             return super().save(enrolment, token)

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass
-from decimal import Decimal
 from functools import lru_cache, partial
 from typing import NamedTuple
 
-from pitlamp.model import About, Quality, Sample
+from pitlamp.model import Quality, Sample
 from pitlamp.profiles.layout import Layout, lay_out
 from pitlamp.profiles.point import Point, Value
 from pitlamp.profiles.polling import RawRead
@@ -15,6 +14,7 @@ from pitlamp.tables import Table
 from pitlamp.times import SECOND, Microseconds
 from pitlamp_edge.protocols.modbus.messages import Block
 from pitlamp_edge.sources.modbus.freshness import Witness
+from pitlamp_edge.sources.values import sample_of
 
 
 @dataclass(slots=True)
@@ -47,20 +47,28 @@ def _plan(
     return _Plan(layout, [(p, span, p.name, only_changes_count(p)) for p, span in layout.mapped])
 
 
+class Plans:
+    """What to look for in each block. Units of one type share these, as they take much memory."""
+
+    def __init__(self, profile: Profile | None, raw: Sequence[RawRead] | None) -> None:
+        """Of the unmapped addresses, those in `raw` are logged or, without that, all."""
+        self.profile, self.raw = profile, raw
+        points = profile.all_points if profile else []
+        self.boards = {point.board for point in points if point.board}
+        # Boards first: whether one is online decides what its inputs in the same reply are worth.
+        boards_first = sorted(points, key=lambda point: point.name not in self.boards)
+        self.for_block = lru_cache(maxsize=4096)(partial(_plan, boards_first, self.boards, raw))
+
+
 class ChangeLog:
     """One asset's last logged values."""
 
-    def __init__(
-        self, asset: str, profile: Profile | None, raw: Sequence[RawRead] | None = None
-    ) -> None:
-        """Of the unmapped addresses, it logs those in `raw` or, without that, all."""
+    def __init__(self, asset: str, plans: Plans) -> None:
+        self.plans = plans
         self._asset = asset
-        self._points = profile.all_points if profile else []
-        self._abouts = profile.abouts if profile else {}
-        self._boards = {point.board for point in self._points if point.board}
-        # Boards first: whether one is online decides what its inputs in the same reply are worth.
-        boards_first = sorted(self._points, key=lambda point: point.name not in self._boards)
-        self._plan = lru_cache(maxsize=1024)(partial(_plan, boards_first, self._boards, raw))
+        self._points = plans.profile.all_points if plans.profile else []
+        self._abouts = plans.profile.abouts if plans.profile else {}
+        self._boards, self._plan = plans.boards, plans.for_block
         relied_on = {point.fresh_by for point in self._points}
         self._witnesses = {p.name: Witness(p) for p in self._points if p.name in relied_on}
         self._in_doubt: set[str] = set()
@@ -180,14 +188,3 @@ class ChangeLog:
         about = None if point.name in self._logged else self._abouts[point.name]
         self._logged[point.name] = _Logged(value, time, registers)
         return sample_of(self._asset, point.name, time, value, about)
-
-
-def sample_of(
-    asset: str, point: str, time: Microseconds, value: Value, about: About | None
-) -> Sample:
-    if not isinstance(value, Decimal):
-        quality = Quality.BAD if value is None else Quality.GOOD
-        return Sample(asset, point, time, None, quality, value, about)
-    number = float(value) + 0.0  # which turns the -0.0 of a negative scale into 0.0
-    exact = None if Decimal(repr(number)) == value else f"{value:f}"
-    return Sample(asset, point, time, number, Quality.GOOD, exact, about)

@@ -11,7 +11,7 @@ from pitlamp_edge.protocols.modbus.messages import (
     Status,
     Transaction,
 )
-from pitlamp_edge.sources.modbus.changes import ChangeLog
+from pitlamp_edge.sources.modbus.changes import ChangeLog, Plans
 from pitlamp_edge.sources.modbus.settings import RegisterSettings
 from pitlamp_edge.sources.presence import Presence, State
 from pitlamp_edge.sources.timeline import Timeline
@@ -117,11 +117,15 @@ class Recorder:
     def _unit(self, address: int) -> _Unit:
         if address not in self._units:
             name = self._settings.asset_name(address)
-            asset = self._settings.asset(address)
-            values = ChangeLog(name, asset.profile, self._settings.raw_reads(address))
-            self._units[address] = _Unit(name, values)
+            self._units[address] = _Unit(name, ChangeLog(name, self._plans_for(address)))
             self._presence.describe(name, self._settings.asset_about(address))
         return self._units[address]
+
+    def _plans_for(self, address: int) -> Plans:
+        profile, raw = self._settings.asset(address).profile, self._settings.raw_reads(address)
+        known = (unit.values.plans for unit in self._units.values())
+        alike = (plans for plans in known if plans.profile is profile and plans.raw == raw)
+        return next(alike, None) or Plans(profile, raw)
 
     def _forget_units(self, now: Microseconds) -> list[Sample]:
         samples = []

@@ -12,7 +12,7 @@ from pitlamp_edge.sources.settings import SourceSettings
 class RegisterSettings(SourceSettings):
     """Of a source whose values come as blocks of registers, on Modbus or not."""
 
-    offline_after: Annotated[int, Field(ge=1)] = 3
+    offline_after: Annotated[int, Field(ge=1, le=10_000)] = 3
     stale_after: Annotated[float, Field(gt=0, le=7 * 86400)] = 60
     diagnose_every: Annotated[float, Field(ge=1, le=86400)] = 60
 

@@ -19,6 +19,7 @@ from pitlamp.process.commands import command_group
 from pitlamp.profiles.point import Point
 from pitlamp.profiles.profile import MOST_POINTS, Profile
 from pitlamp_edge.config import load_config
+from pitlamp_edge.file_argument import DEFAULT_FILE, ConfigFile
 from pitlamp_edge.opcua_certificates import TrustList, application_uri_in, fingerprint
 from pitlamp_edge.sources.opcua_client import security
 from pitlamp_edge.sources.opcua_client.browsing import Browser
@@ -31,9 +32,7 @@ from pitlamp_edge.sources.opcua_client.values import plain_text
 
 app = command_group("Trust a machine's OPC UA server, and draft its profile.")
 
-ConfigFile = Annotated[Path, typer.Argument(help="The edge's YAML file.")]
 SourceName = Annotated[str | None, typer.Option(help="Needed if it has several OPC UA sources.")]
-_DEFAULT_FILE = Path("edge.yaml")
 _OBJECTS = "i=85"
 
 Result = TypeVar("Result")
@@ -41,7 +40,7 @@ Result = TypeVar("Result")
 
 @app.command()
 def trust(
-    file: ConfigFile = _DEFAULT_FILE,
+    file: ConfigFile = DEFAULT_FILE,
     source: SourceName = None,
     expected: Annotated[
         str | None,
@@ -78,7 +77,7 @@ def trust(
 
 @app.command()
 def browse(
-    file: ConfigFile = _DEFAULT_FILE,
+    file: ConfigFile = DEFAULT_FILE,
     source: SourceName = None,
     start: Annotated[str, typer.Option("--from", help="The node to start at.")] = _OBJECTS,
     depth: Annotated[int, typer.Option(min=1, max=100, help="Levels below it.")] = 12,

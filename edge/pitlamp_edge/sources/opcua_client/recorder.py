@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pitlamp.model import Quality, Sample
 from pitlamp.profiles.point import Point, Value
 from pitlamp.times import SECOND, Microseconds
-from pitlamp_edge.sources.modbus.changes import sample_of
 from pitlamp_edge.sources.opcua_client.dating import Dating
 from pitlamp_edge.sources.opcua_client.settings import OpcUaSettings
 from pitlamp_edge.sources.opcua_client.values import Reading, value_of
 from pitlamp_edge.sources.presence import Presence, State
 from pitlamp_edge.sources.timeline import Timeline
+from pitlamp_edge.sources.values import sample_of
 
 
 @dataclass(slots=True)
