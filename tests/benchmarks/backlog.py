@@ -1,15 +1,17 @@
-"""A spool with 3 and with 30 days of the reference mine: size, start, status and delivery."""
+"""A spool with three days of the reference mine: size, start, status and delivery."""
 
-import resource
 import time
 from contextlib import closing
 from random import Random
+
+import psutil
 
 from pitlamp_edge.spool import database, records, salvage
 from pitlamp_edge.spool.cursor import keep_cursors
 from pitlamp_edge.spool.outbox import Outbox
 from tests.support.batches import CLOCK, sample
 
+DAYS = 3
 RECORDS_A_DAY = 66_667
 _MADE = 3000
 """Records that are really appended. The rest are copies of them."""
@@ -32,11 +34,13 @@ def make(folder, count):
         keep_cursors(spool, ["centre"])
 
 
-def measure(folder, days):
-    folder.mkdir()
+def run(folder, scale):
+    """A start and a status should take no longer at a larger scale."""
+    days = DAYS * scale
     make(folder, days * RECORDS_A_DAY)
     size = (folder / database.FILE_NAME).stat().st_size
 
+    resident = psutil.Process().memory_info().rss
     began = time.perf_counter()
     spool = salvage.open_spool(folder)
     keep_cursors(spool, ["centre"])
@@ -50,12 +54,8 @@ def measure(folder, days):
     rate = (waiting - outbox.backlog().samples) / (time.process_time() - cpu)
     print(
         f"{days} days: {waiting:,} samples, {size / 1e6:.0f} MB, "
-        f"start {(started - began) * 1e3:.0f} ms, status {(counted - started) * 1e3:.1f} ms, "
+        f"start {(started - began) * 1e3:.0f} ms of the agent's limit of 2,000, "
+        f"status {(counted - started) * 1e3:.1f} ms, "
         f"first ten batches at {rate:,.0f} samples a CPU second, "
-        f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
+        f"memory grew by {(psutil.Process().memory_info().rss - resident) / 2**20:.0f} MB"
     )
-
-
-def run(folder, scale):
-    for days in (3, 30):
-        measure(folder / str(days), days)

@@ -1,10 +1,9 @@
-"""An edge on four saturated 115200-baud buses, beside its limits."""
+"""An edge on four saturated 115200-baud buses, delivering to a real centre, beside its limits."""
 
 import heapq
 import json
 import os
 import time
-from collections import Counter
 from contextlib import closing, suppress
 from itertools import count, cycle
 from random import Random
@@ -14,8 +13,10 @@ from pitlamp_edge.archive.reading import read_archive
 from pitlamp_edge.config import load_config
 from pitlamp_edge.protocols.modbus.decoder import decode
 from pitlamp_edge.protocols.modbus.messages import Status, Transaction
-from pitlamp_edge.spool import database, records
-from tests.benchmarks.measuring import Watched
+from pitlamp_edge.spool import database
+from pitlamp_edge.spool.outbox import Outbox
+from tests.benchmarks.fleet import centre_in
+from tests.benchmarks.measuring import Watched, compile_sources
 from tests.support.frames import answer, ask
 from tests.support.processes import PITLAMP
 from tests.support.waiting import eventually
@@ -34,7 +35,7 @@ KINDS = {
 }
 UNITS = dict(zip(range(1, 31), cycle(KINDS)))
 POLL_COUNTER = "hr.16"
-"""It ends every reply and has moved each time, so the spool shows every poll that was decoded."""
+"""It ends every reply and has moved each time, so the historian has every poll that was decoded."""
 
 
 class Bus:
@@ -71,51 +72,66 @@ class Bus:
 
 
 def run(folder, scale):
-    for name, seconds, all_change in (
-        ("noise on every measurement", SOAK_SECONDS, False),
-        ("every register changes at every poll", WORST_CASE_SECONDS, True),
-    ):
-        print(f"{name}, for {seconds / 60:.1f} minutes:", flush=True)
-        (folder / name).mkdir()
-        soak(folder / name, seconds, all_change)
+    """A larger scale is that many times the buses, for a minute, and the limits grow with it."""
+    compile_sources()
+    cases = [("noise on every measurement", SOAK_SECONDS if scale == 1 else 60, False)]
+    if scale == 1:
+        cases.append(("every register changes at every poll", WORST_CASE_SECONDS, True))
+    for number, (name, seconds, all_change) in enumerate(cases):
+        print(f"{BUSES * scale} buses, {name}, for {seconds / 60:.1f} minutes:", flush=True)
+        (home := folder / str(number)).mkdir()
+        buses = [Bus(home / f"port-{n}", all_change=all_change) for n in range(BUSES * scale)]
+        with centre_in(home) as (centre, db):
+            soak(edge_file(home, buses, centre.commission()), buses, seconds, db)
 
 
-def soak(folder, seconds, all_change):
-    buses = [Bus(folder / f"port-{n}", all_change=all_change) for n in range(BUSES)]
-    file = edge_file(folder, buses)
-    began = time.monotonic()
-    with Watched([PITLAMP, "edge", "run", file], folder / "log") as edge:
-        eventually(lambda: edge.output().count("listening on") == BUSES, 60)
+def soak(file, buses, seconds, db):
+    config, began = load_config(file), time.monotonic()
+    with Watched([PITLAMP, "edge", "run", file], file.with_name("log")) as edge:
+        eventually(lambda: edge.output().count("listening on") == len(buses), 60)
         start, start_cpu = time.monotonic() - began, edge.cpu_seconds()
         readings = feed(buses, seconds, edge)
         time.sleep(3)  # for the last frames
+        eventually(lambda: not samples_waiting(config), 600)
     for bus in buses:
         bus.wire.unplug()
 
-    sent, config = sum(bus.polls for bus in buses), load_config(file)
-    points = spooled_points(config.data_dir)
-    archived = sum(archived_polls(config.archive_folder(each)) for each in config.sources)
-    load = sum(bus.bytes for bus in buses) * CHARACTER / BUSES / seconds
-    print(
-        f"  {2 * sent:,} frames filled {load:.0%} of the lines; polls lost:"
-        f" {sent - points[POLL_COUNTER]} from the spool, {sent - archived} from the archive;"
-        f" {points.total() / seconds:,.0f} samples a second"
-    )
+    report_losses(config, buses, seconds, db)
+    scale = len(buses) / BUSES
     cpu = (edge.total_cpu_seconds - start_cpu) / seconds
-    print(f"  CPU: {cpu:.1%} of a core, {cpu / MOST_CPU:.2f} of the limit")
-    peak = edge.peak_megabytes
-    print(f"  memory: {peak:.0f} MB at most, {peak / MOST_MEGABYTES:.2f} of the limit")
+    print(f"  the edge's CPU: {cpu:.1%} of a core; the limit is {MOST_CPU * scale:.0%}")
+    print(
+        f"  its memory: {readings[0][1]:.1f} MB at the start, {readings[-1][1]:.1f} at the end,"
+        f" {edge.peak_megabytes:.1f} at most; the limit is {MOST_MEGABYTES * scale:.0f}"
+    )
     quarters = [readings[n * len(readings) // 4 : (n + 1) * len(readings) // 4] for n in range(4)]
     for number, quarter in enumerate(filter(None, quarters), 1):
         shares, sizes = zip(*quarter, strict=True)
         print(f"    quarter {number}: {mean(shares):.1%} and {mean(sizes):.1f} MB on average")
     print(
-        f"  listening after {start:.2f} s, {start / LATEST_START:.2f} of the limit;"
-        f" that took {start_cpu:.2f} s of CPU"
+        f"  listening after {start:.2f} s, which took {start_cpu:.2f} s of CPU;"
+        f" the limit is {LATEST_START}"
     )
 
 
-def edge_file(folder, buses):
+def report_losses(config, buses, seconds, db):
+    eventually(lambda: not db.execute("SELECT FROM inbox WHERE state = 'waiting'").rowcount, 600)
+    samples, stored = db.execute(
+        "SELECT count(*) AS samples, count(*) FILTER (WHERE name = %s) AS polls"
+        " FROM samples JOIN points ON points.id = point_id",
+        [POLL_COUNTER],
+    ).fetchone()
+    sent = sum(bus.polls for bus in buses)
+    archived = sum(archived_polls(config.archive_folder(each)) for each in config.sources)
+    load = mean(bus.bytes for bus in buses) * CHARACTER / seconds
+    print(
+        f"  {2 * sent:,} frames filled {load:.0%} of the lines; polls lost:"
+        f" {sent - stored} from the centre's historian, {sent - archived} from the archive;"
+        f" {samples / seconds:,.0f} samples a second"
+    )
+
+
+def edge_file(folder, buses, uplink):
     sources = [
         {
             "name": f"bus-{n}",
@@ -126,7 +142,9 @@ def edge_file(folder, buses):
         }
         for n, bus in enumerate(buses)
     ]
-    (folder / "edge.yaml").write_text(json.dumps({"version": 1, "sources": sources}))
+    archive = {"min_free_percent": 0}  # whatever this disk has
+    config = {"version": 1, "sources": sources, "archive": archive, "uplinks": [uplink]}
+    (folder / "edge.yaml").write_text(json.dumps(config))
     return folder / "edge.yaml"
 
 
@@ -148,10 +166,9 @@ def feed(buses, seconds, edge):
     return readings
 
 
-def spooled_points(data_dir):
-    with closing(database.connect(data_dir)) as spool:
-        rows = spool.execute("SELECT samples FROM records")
-        return Counter(sample.point for (packed,) in rows for sample in records.unpack(packed))
+def samples_waiting(config):
+    with closing(database.connect(config.data_dir)) as spool:
+        return Outbox(spool, config.uplinks[0].name).backlog().samples
 
 
 def archived_polls(folder):

@@ -6,42 +6,49 @@ import os
 import shutil
 import time
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from tests.benchmarks.gateway_ends import Deliveries, Registers
-from tests.benchmarks.measuring import Watched, tool
+from tests.benchmarks.measuring import Watched, compile_sources, tool
 from tests.support.mosquitto import free_ports
 from tests.support.processes import PITLAMP
 from tests.support.waiting import eventually
 
 PEER = "PITLAMP_BENCH_GATEWAY"
 REGISTERS_A_UNIT = 1000
-# Registers, one in how many of them changes, and the seconds between polls.
-CASES = [(10_000, 100, 2), (10_000, 1, 5), (100_000, 100, 15)]
+REGISTERS = 10_000
+# One in how many registers changes, and the seconds between polls, at scale 1 and beyond it.
+CASES = [(100, 2, 8), (1, 5, 15)]
 ROUNDS = int(os.environ.get("PITLAMP_BENCH_ROUNDS", 5))
 
 
 def run(folder, scale):
-    gateways = {"Pitlamp": pitlamp}
+    compile_sources()
+    gateways = {"Pitlamp, by_asset": partial(pitlamp, layout="by_asset")}
+    if scale == 1:
+        gateways["Pitlamp, by_point"] = partial(pitlamp, layout="by_point")
     if PEER in os.environ:
         gateways["thingsboard-gateway"] = thingsboard
     else:
         print(f"no peer: set {PEER} to a virtual environment with thingsboard-gateway in it")
 
-    for registers, one_in, period in CASES:
+    registers, rounds = REGISTERS * scale, ROUNDS if scale == 1 else 2
+    for one_in, short, long in CASES:
+        period, costs = short if scale == 1 else long, {}
         print(f"{registers:,} registers every {period} s, of which {1 / one_in:.0%} change:")
-        costs = []
         for name, gateway in gateways.items():
-            home = folder / f"{name}-{registers}-{one_in}"
+            home = folder / f"{name}-{one_in}"
             home.mkdir()
             print(f"  {name}: ", end="", flush=True)
-            costs.append(measure(home, gateway, registers, one_in, period))
-        if costs[1:]:
-            cpu, memory = (ours / theirs for ours, theirs in zip(*costs, strict=True))
-            print(f"  ratio: {cpu:.2f} of its CPU a value, {memory:.2f} of its memory", flush=True)
+            costs[name] = measure(home, gateway, registers, one_in, period, rounds)
+        peer = costs.pop("thingsboard-gateway", None)
+        for name, own in costs.items() if peer else ():
+            cpu, memory = (ours / theirs for ours, theirs in zip(own, peer, strict=True))
+            print(f"  {name}: {cpu:.2f} of the peer's CPU a value, {memory:.2f} of its memory")
 
 
-def measure(home, gateway, registers, one_in, period):
+def measure(home, gateway, registers, one_in, period, rounds):
     (port,), units = free_ports(1), range(1, registers // REGISTERS_A_UNIT + 1)
     with broker(home, port) as mosquitto, Registers(one_in) as server:
         eventually(lambda: " running" in mosquitto.output())
@@ -53,7 +60,7 @@ def measure(home, gateway, registers, one_in, period):
 
                 def caught_up_after(values):
                     """Between two rounds, when all that has changed is at the broker."""
-                    deadline = time.monotonic() + 120 + 2 * ROUNDS * period
+                    deadline = time.monotonic() + 120 + 2 * rounds * period
                     while time.monotonic() < deadline:
                         is_between = server.read >= values and not server.read % registers
                         if is_between and delivered.values >= server.changed:
@@ -65,7 +72,7 @@ def measure(home, gateway, registers, one_in, period):
                     return process.cpu_seconds(), time.monotonic(), *counts
 
                 before = caught_up_after(2 * registers)  # the first round delivers everything
-                after = caught_up_after(server.read + ROUNDS * registers)
+                after = caught_up_after(server.read + rounds * registers)
         server.shutdown()
 
     cpu, seconds, read, requests, changed, arrived = (
@@ -89,7 +96,7 @@ def broker(home, port):
     return Watched([program, "-c", home / "mosquitto.conf"], home / "mosquitto.log")
 
 
-def pitlamp(home, units, period, server_port, broker_port):
+def pitlamp(home, units, period, server_port, broker_port, *, layout):
     points = [{"name": f"register_{n}", "address": n} for n in range(REGISTERS_A_UNIT)]
     source = {
         "kind": "modbus_poller",
@@ -97,7 +104,7 @@ def pitlamp(home, units, period, server_port, broker_port):
         "poll_every": period,
         "assets": [{"unit": unit, "profile": "profile.yaml"} for unit in units],
     }
-    mqtt = {"url": f"mqtt://127.0.0.1:{broker_port}", "prefix": "site", "allow_plain_tcp": True}
+    mqtt = {"url": f"mqtt://127.0.0.1:{broker_port}", "prefix": "site", "layout": layout}
     write(home / "profile.yaml", version=1, points=points)
     write(home / "edge.yaml", version=1, sources=[source], mqtt=mqtt)
     return [PITLAMP, "edge", "run", home / "edge.yaml"]

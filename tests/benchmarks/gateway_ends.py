@@ -78,5 +78,8 @@ class Deliveries:
                 self.values += sum(len(entry["values"]) for entry in entries)
         elif topic.startswith("v1/devices/me/rpc/request/"):
             client.publish(topic.replace("request", "response"), json.dumps(_SESSION_LIMITS))
+        elif topic.endswith("/samples"):
+            samples = json.loads(message.payload)["samples"]
+            self.values += sum(each["point"].startswith("register_") for each in samples)
         elif topic.rpartition("/")[2].startswith("register_"):
             self.values += 1

@@ -24,12 +24,20 @@ from tests.support.i2c import Wire, flipped
 from tests.support.scada import PASSWORD, client_of, trust
 from tests.support.waiting import eventually
 
-TRIPS, FRAMES, READINGS = 200, 200_000, 100_000
+TRIPS, FRAMES, READINGS = 200, 50_000, 20_000
 REQUIRED_MS = {"read": 100, "write": 100, "round trip": 200}
 MODES = ["none", "sign_and_encrypt"]
 
 
 def run(folder, scale):
+    """A larger scale is more damaged frames. A bus has no more modules, so it is timed once."""
+    if scale == 1:
+        _time_the_edge(folder)
+    _damage_frames(FRAMES * scale)
+    _damage_the_bus(folder, READINGS * scale)
+
+
+def _time_the_edge(folder):
     logging.getLogger("asyncua").setLevel(logging.ERROR)
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
@@ -44,8 +52,6 @@ def run(folder, scale):
     finally:
         edge.kill()
         edge.join()
-    _damage_frames()
-    _damage_the_bus(folder)
 
 
 def _is_listening(port):
@@ -97,23 +103,23 @@ async def _time_trips(url, folder, mode):
         )
 
 
-def _damage_frames():
+def _damage_frames(frames):
     chance = random.Random(1)
     for count in (1, 2, 3, 4):
         summed = wrong = 0
-        for _ in range(FRAMES):
+        for _ in range(frames):
             value = chance.randrange(1024)
             frame = flipped(frame_for(ANALOGUE_IN, 1, value), chance.sample(range(112), count))
             summed += frame[13] == (sum(frame[:13]) + 624) % 64
             with suppress(FrameError):
                 wrong += value_in(frame, ANALOGUE_IN, 1) != value
         print(
-            f"{count} wrong bits in {FRAMES:,} replies: {summed / FRAMES:.2%} pass the sum,"
-            f" {wrong / FRAMES:.3%} pass every check with a wrong value"
+            f"{count} wrong bits in {frames:,} replies: {summed / frames:.2%} pass the sum,"
+            f" {wrong / frames:.3%} pass every check with a wrong value"
         )
 
 
-def _damage_the_bus(folder):
+def _damage_the_bus(folder, readings):
     chance, ends = random.Random(1), Counter()
 
     def damage(address, is_read, data):
@@ -130,7 +136,7 @@ def _damage_the_bus(folder):
             "confirmed": module.read,
         }
         for way, read in ways.items():
-            for turn in range(READINGS):
+            for turn in range(readings):
                 port = turn % 4 + 1
                 value = wire.modules[5].pins[port] = chance.randrange(1024)
                 try:
@@ -138,6 +144,6 @@ def _damage_the_bus(folder):
                 except FrameError:
                     ends[way, "bad"] += 1
             print(
-                f"2 wrong bits in a fifth of replies, {way}: of {READINGS:,} changes,"
+                f"2 wrong bits in a fifth of replies, {way}: of {readings:,} changes,"
                 f" {ends[way, 'wrong']} are wrong and {ends[way, 'bad']:,} bad"
             )

@@ -1,5 +1,6 @@
 """Whole processes, timed from outside."""
 
+import compileall
 import os
 import re
 import shutil
@@ -19,6 +20,12 @@ class Cost(NamedTuple):
 
 def tool(name):
     return shutil.which(name) or sys.exit(f"this benchmark needs {name}")
+
+
+def compile_sources():
+    """As installing does. Otherwise each start would pay for it, in time and in memory."""
+    for package in ("core", "edge"):
+        compileall.compile_dir(Path(__file__).parents[2] / package, quiet=1)
 
 
 def cost_of(*command, output=subprocess.DEVNULL):

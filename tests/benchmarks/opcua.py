@@ -14,21 +14,28 @@ from tests.support.scada import CLIENT_URI, MODES, Serving, client_of
 
 NODE = "ns=2;s=Assets/Pump/Speed"
 TURNS, CALLS_IN_A_TURN = 40, 25
+OTHER_VARIABLES = 200
 TARGET = 1.5
 
 
 def run(folder, scale):
     logging.getLogger("asyncua").setLevel(logging.ERROR)
     own_certificate(folder / "client", CLIENT_URI, ["localhost"])
+    others = OTHER_VARIABLES * scale
     context, processes, urls = multiprocessing.get_context("fork"), [], []
     try:
         for serve in (_serve_pitlamp, _serve_audited, _serve_bare):
             ours, theirs = context.Pipe()
-            processes.append(context.Process(target=serve, args=(folder, theirs), daemon=True))
+            processes.append(
+                context.Process(target=serve, args=(folder, theirs, others), daemon=True)
+            )
             processes[-1].start()
             theirs.close()
             urls.append(ours.recv())
-        print(f"medians of {TURNS * CALLS_IN_A_TURN:,} calls each; the target is {TARGET} times")
+        print(
+            f"medians of {TURNS * CALLS_IN_A_TURN:,} calls each, among {others:,} other variables;"
+            f" the target is {TARGET} times"
+        )
         for mode in MODES:
             asyncio.run(_compare(urls, folder, mode))
     finally:
@@ -37,19 +44,21 @@ def run(folder, scale):
             process.join()
 
 
-def _serve_audited(folder, pipe):
-    _serve_pitlamp(folder, pipe, Journal(folder, has_centre=False))
+def _serve_audited(folder, pipe, others):
+    _serve_pitlamp(folder, pipe, others, Journal(folder, has_centre=False))
 
 
-def _serve_pitlamp(folder, pipe, journal=None):
+def _serve_pitlamp(folder, pipe, others, journal=None):
     serving = Serving(folder, journal, security=list(MODES))
     serving.source.put("Pump", "online", 1)
     serving.source.put("Pump", "Speed", 0)
+    for number in range(others):
+        serving.source.put("Pump", f"hr.{number}", number)
     pipe.send(serving.url)
     time.sleep(3600)
 
 
-def _serve_bare(folder, pipe):
+def _serve_bare(folder, pipe, others):
     async def serve():
         server = Server()
         await server.init()
@@ -60,6 +69,8 @@ def _serve_bare(folder, pipe):
         await server.register_namespace("urn:example:bare")
         node = await server.nodes.objects.add_variable(NODE, "2:Speed", 0.0)
         await node.set_writable()
+        for number in range(others):
+            await server.nodes.objects.add_variable(2, f"hr.{number}", float(number))
         async with server:
             pipe.send(f"opc.tcp://127.0.0.1:{server.bserver.port}")
             await asyncio.sleep(3600)

@@ -14,6 +14,7 @@ from tests.support.processes import pitlamp
 from tests.support.reference_mine import mine_samples, mine_source
 from tests.support.site import Services
 
+HOURS = 6
 MINUTES = 16  # two tokens' lives
 DAY = 86_400
 # From WireGuard's paper: 32 bytes a packet and on average 8 of padding, inside UDP and IPv4; a
@@ -23,13 +24,16 @@ TUNNEL_A_DAY = DAY / 25 * (32 + 28) + DAY / 120 * (148 + 92 + 2 * 28)
 
 
 def run(folder, scale):
-    backlog(folder)
+    """A larger scale is a longer backlog. The live count is of one mine, so it is made once."""
+    backlog(folder, HOURS * scale)
+    if scale > 1:
+        return
     inside = [tool("unshare"), "--net", sys.executable, "-m", __name__, folder]
     subprocess.run(inside, check=True)
 
 
-def backlog(folder):
-    spool, samples = database.connect(folder), mine_samples(folder, 6 * 3600)
+def backlog(folder, hours):
+    spool, samples = database.connect(folder), mine_samples(folder, hours * 3600)
     keep_cursors(spool, ["centre"])
     for at in range(0, len(samples), 100):
         records.append(spool, samples[at : at + 100], CLOCK)
@@ -38,7 +42,7 @@ def backlog(folder):
         size += len(sealed.payload) + 1000  # a request's and an answer's headers
         outbox.acknowledged(sealed)
     print(
-        f"a backlog of six hours, {len(samples):,} samples:"
+        f"a backlog of {hours} hours, {len(samples):,} samples:"
         f" {size / len(samples):.2f} bytes a sample; the target is 5",
         flush=True,
     )
