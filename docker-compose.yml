@@ -120,7 +120,9 @@ services:
     command: [serve, --host, 0.0.0.0, --behind-proxy]
     environment:
       <<: *centre-environment
-      PITLAMP_TRUSTED_PROXIES: ${NETWORK:-172.30.84}.250,${NETWORK:-172.30.84}.251
+      # The VPN has two addresses, and may call from either.
+      PITLAMP_TRUSTED_PROXIES:
+        ${NETWORK:-172.30.84}.250,${NETWORK:-172.30.84}.251,${NETWORK:-172.30.84}.123
       # The engine's gateway stands for some clients, and its MAC is not theirs.
       PITLAMP_NAT_ADDRESSES: ${NETWORK:-172.30.84}.0/24
     deploy:
@@ -171,7 +173,8 @@ services:
     networks:
       front:
         ipv4_address: ${NETWORK:-172.30.84}.251
-      back: {}
+      back:
+        ipv4_address: ${NETWORK:-172.30.84}.123
     healthcheck:
       test: [CMD, with-net-admin, wg, show, pitlamp-vpn, listen-port]
       interval: 15s
@@ -243,9 +246,12 @@ networks:
   front:
     ipam:
       config:
-        - subnet: ${NETWORK:-172.30.84}.0/24
+        - subnet: ${NETWORK:-172.30.84}.128/25
   back:
     internal: true
+    ipam:
+      config:
+        - subnet: ${NETWORK:-172.30.84}.0/25
 
 volumes:
   centre:

@@ -110,3 +110,10 @@ def test_systemd_finds_no_fault_in_the_units(tmp_path):
     done = subprocess.run(verify, capture_output=True, text=True)
     complaints = [line for line in done.stderr.splitlines() if "pitlamp" in line]
     assert (done.returncode, complaints) == (0, [])
+
+
+def test_the_api_trusts_every_address_that_a_forwarder_may_call_from():
+    """A name that is on two networks can resolve to either."""
+    trusted = SERVICES["api"]["environment"]["PITLAMP_TRUSTED_PROXIES"].split(",")
+    networks = [each for name in ("proxy", "vpn") for each in SERVICES[name]["networks"].values()]
+    assert sorted(each.get("ipv4_address", "any") for each in networks) == sorted(trusted)
