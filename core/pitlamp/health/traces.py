@@ -1,7 +1,7 @@
 """An asset's points over a stretch of time."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Self
@@ -37,6 +37,12 @@ class Trace:
             self._times = list(accumulate(self.steps))
         return self._times
 
+    def cut_after(self, time: Microseconds) -> "tuple[Trace, Trace]":
+        at = bisect_right(self.times, time)
+        return Trace((), self.values[:at], self.times[:at]), Trace(
+            (), self.values[at:], self.times[at:]
+        )
+
     def hull(self, before: float | None) -> Span | None:
         try:
             return min(before, *self.values), max(before, *self.values)  # type: ignore[type-var, return-value]
@@ -64,6 +70,13 @@ class Stretch:
             value = trace.values[passed - 1] if trace and passed else self._before.get(point)
             values[point] = None if value is None else (value, value)
         return values
+
+    def cut_after(self, time: Microseconds, points: Collection[str]) -> "tuple[Stretch, Stretch]":
+        """Each part knows only these points."""
+        parts = {p: self.traces[p].cut_after(time) for p in points if p in self.traces}
+        before = {point: self._before.get(point) for point in points}
+        first = Stretch(before, {p: trace for p, (trace, _) in parts.items() if trace.values})
+        return first, Stretch(first.after(), {p: t for p, (_, t) in parts.items() if t.values})
 
     def after(self) -> dict[str, float | None]:
         return {**self._before, **{point: trace.values[-1] for point, trace in self.traces.items()}}

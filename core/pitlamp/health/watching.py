@@ -13,6 +13,8 @@ from pitlamp.health.traces import Stretch
 from pitlamp.model import ONLINE
 from pitlamp.times import Microseconds
 
+_WORTH_HALVING = 24
+
 
 class Turn(NamedTuple):
     """A moment when a rule's timer fired or its alarm changed, and the alarm if it did."""
@@ -43,6 +45,13 @@ class Watch:
 
     def run(self, state: RuleState, stretch: Stretch, until: Microseconds) -> Iterator[Turn]:
         times = [] if self._is_steady(state, stretch) else stretch.changes_of(self.inputs)
+        if len(times) > _WORTH_HALVING and self._takes_truth and times[-1] <= until:
+            # A half's narrower range of values often shows that nothing happens in it.
+            middle = times[len(times) // 2]
+            first, second = stretch.cut_after(middle, self.inputs)
+            yield from self.run(state, first, middle)
+            yield from self.run(state, second, until)
+            return
         for time in (*times, until + 1):
             while (due := state.wake_at) is not None and due < time:
                 yield Turn(due, self._step(state, due, stretch.values_at(due, self.inputs)))
