@@ -2,13 +2,22 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from itertools import accumulate, repeat
 from operator import attrgetter
 from typing import Annotated, Self
 from uuid import UUID
 
 import zstandard
-from pydantic import BaseModel, ConfigDict, FailFast, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    FailFast,
+    Field,
+    ValidationError,
+    model_validator,
+    with_config,
+)
 
 from pitlamp import columns
 from pitlamp.errors import PitlampError, first_problem
@@ -72,8 +81,13 @@ class ClockReading(_Strict):
         return ClockReading(boot_id=boot_id, wall=wall, monotonic=max(0, monotonic))
 
 
-class Series(_Strict):
-    """One point's samples, in columns. The first step is a time; each other adds to the last."""
+@with_config(_Strict.model_config)
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Series:
+    """One point's samples, in columns. The first step is a time; each other adds to the last.
+
+    It is checked only as part of a batch: the centre refuses, and the edge keeps it for a person.
+    """
 
     asset: Name
     point: Name
@@ -170,8 +184,7 @@ def to_series(samples: Iterable[Sample]) -> list[Series]:
 def _one_series(samples: list[Sample]) -> Series:
     times = [sample.time for sample in samples]
     texts = [sample.text for sample in samples]
-    # Unchecked: it is the centre that refuses, and the edge then keeps the batch for a person.
-    return Series.model_construct(
+    return Series(
         asset=samples[-1].asset,
         point=samples[-1].point,
         about=next((sample.about for sample in reversed(samples) if sample.about), None),
@@ -260,8 +273,14 @@ def _from_columns(content: bytes) -> Batch:
         if texts and len(texts) != samples:
             raise ValueError("steps, values, qualities and texts differ in length")
         series.append(
-            Series.model_construct(
-                asset=asset, point=point, about=head.abouts.get(at), texts=texts, **run._asdict()
+            Series(
+                asset=asset,
+                point=point,
+                about=head.abouts.get(at),
+                steps=run.steps,
+                values=run.values,
+                qualities=run.qualities,
+                texts=texts,
             ).with_its_values()
         )
     envelope = {name: getattr(head, name) for name in _Envelope.model_fields}

@@ -76,7 +76,7 @@ def unpack(content: memoryview, moment_count: int, shapes: Sequence[Shape]) -> I
     milliseconds, rests = reader.column("Q", moment_count), reader.column("Q", moment_count)
     moments = [-1, *map(add, (1000 * each for each in accumulate(milliseconds)), rests)]
     places = reader.column("Q", len(flags))
-    changes = [n >> 1 ^ -(n & 1) for n in reader.column("Q", whole_count)]
+    changes = _signed(reader.column("Q", whole_count))
     doubles = reader.column("d", sum(counts) - whole_count)
     reader.finish()
     _check(moments, places, doubles)
@@ -95,7 +95,18 @@ def unpack(content: memoryview, moment_count: int, shapes: Sequence[Shape]) -> I
         if sum(places[span]) > moment_count:
             raise ValueError("a sample has no moment")
         times = list(map(moments.__getitem__, accumulate(places[span])))
-        yield Run(_differences(times), values, list(map(_QUALITIES.__getitem__, flags[span])))
+        yield Run(_differences(times), values, _qualities_of(flags[span]))
+
+
+def _qualities_of(flags: bytes) -> list[Quality]:
+    if flags.count(Quality.GOOD) == len(flags):
+        return [Quality.GOOD] * len(flags)
+    return [_QUALITIES[flag] for flag in flags]
+
+
+def _signed(folded: Sequence[int]) -> list[int]:
+    unfolded = {n: n >> 1 ^ -(n & 1) for n in set(folded)}  # few differ
+    return list(map(unfolded.__getitem__, folded))
 
 
 def _values_in(flags: bytes) -> int:

@@ -29,6 +29,8 @@ log = logging.getLogger(__name__)
 PATIENCE_SECONDS = 1800
 """Replacing a long history is one transaction."""
 _TIDY_SECONDS = 600
+_ROUTINE_SHARE = 0.15
+"""Of the time, for each chore that goes through the whole fleet again and again."""
 
 Chore = Callable[[Connection], object]
 
@@ -50,8 +52,8 @@ def doing_chores(pool: Pool, settings: Settings, pulse: Pulse) -> Iterator[None]
 
 
 def _do_rounds_until(stop: threading.Event, pool: Pool, settings: Settings, pulse: Pulse) -> None:
-    def for_a_while(step: Chore, db: Connection) -> None:
-        deadline = time.monotonic() + settings.sweep_seconds
+    def for_a_while(step: Chore, db: Connection, share: float = 1) -> None:
+        deadline = time.monotonic() + share * settings.sweep_seconds
         while step(db) and not stop.is_set() and time.monotonic() < deadline:
             pass
 
@@ -59,14 +61,14 @@ def _do_rounds_until(stop: threading.Event, pool: Pool, settings: Settings, puls
 
     def roll_up(db: Connection) -> None:
         nonlocal pause
-        if rollups.catch_up(db, settings.sweep_seconds, rollups.LAG):
+        if rollups.catch_up(db, settings.sweep_seconds, rollups.LAG, _ROUTINE_SHARE):
             pause = 0
 
     each_round: list[Chore] = [
         commands.close_overdue,
         partial(for_a_while, replacing.apply_next),
         centre_alarms.watch_uplinks,
-        partial(for_a_while, life_rounds.count_next_edge),
+        partial(for_a_while, life_rounds.count_next_edge, share=_ROUTINE_SHARE),
         roll_up,
     ]
     tidying: list[Chore] = [

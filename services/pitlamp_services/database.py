@@ -13,6 +13,7 @@ import psycopg
 from psycopg.rows import namedtuple_row
 from psycopg_pool import ConnectionPool
 from pydantic import Field
+from pydantic_core import to_json
 
 from pitlamp.errors import PitlampError
 from pitlamp_services import migrations
@@ -98,6 +99,11 @@ def connection_pool(url: str, size: int) -> Pool:
         check=ConnectionPool.check_connection,
         open=False,
     )
+
+
+def as_json(rows: object) -> str:
+    """For `json_to_recordset`: one parameter costs much less than an array for each column."""
+    return to_json(rows).decode()
 
 
 def one_row(db: Connection, query: str, values: Any = None) -> Any:

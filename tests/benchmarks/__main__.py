@@ -19,6 +19,7 @@ BENCHMARKS = [
     "onsite",
     "ingest",
     "fleet",
+    "returning",
     "health",
     "life",
     "portal",

@@ -21,7 +21,7 @@ from pitlamp_services.commissioning import configurations
 from pitlamp_services.database import connect, name_the_operator
 from pitlamp_services.fleet import registry
 from pitlamp_services.ingest import inbox, storing
-from tests.support.batches import CLOCK, payload, sample
+from tests.support.batches import CLOCK, payload, received, sample
 from tests.support.frames import read
 from tests.support.health import online, rule
 from tests.support.needs import PUBLIC_DATA
@@ -108,9 +108,8 @@ def samples_a_second(db, size, rounds):
     for sequence, samples in enumerate([first, *(changes() for _ in range(rounds))], 1):
         clock = CLOCK.model_copy(update={"wall": samples[-1].time})
         content = payload(samples, sequence, clock)
-        decoded = batch.decode(content)
         for at, name in product(range(EDGES), kinds):
-            inbox_id = inbox.receive(db, edges[name][at], content, decoded, clock)
+            inbox_id = received(db, edges[name][at], content, clock)
             with (
                 patch.object(storing, "Follower", NoEngine)
                 if name == "no engine"
@@ -130,6 +129,8 @@ class NoEngine:
 
     def follow(self, *_):
         pass
+
+    save_all = staticmethod(lambda *_: None)
 
 
 def latency(folder, url):

@@ -7,43 +7,45 @@ from contextlib import closing
 from uuid import uuid4
 
 from pitlamp import batch
-from pitlamp.times import SECOND
 from pitlamp_edge.clock import read_clocks, wall_time
-from pitlamp_services.historian.writing import binary_rows
-from pitlamp_services.ingest import inbox
+from pitlamp_services.historian.binary_copy import binary_rows
 from pitlamp_services.trends.rollups import LAG
-from tests.benchmarks.fleet import centre_in, cpu_seconds
-from tests.support.fleet_load import Caller, enrol_edges, sealed
-from tests.support.reference_mine import mine_samples
+from tests.benchmarks.centre import (
+    centre_in,
+    cpu_seconds,
+    enrol_mines,
+    shares_of,
+    wait_until_stored,
+)
+from tests.support.fleet_load import Caller, sealed
+from tests.support.reference_mine import in_batches, mine_backlog
 from tests.support.waiting import eventually
 
-HOURS, BATCH = 24, 10_000
+EDGES, HOURS, BATCH = 10, 24, 10_000
 TARGET = 0.4
 
 
 def run(folder, scale):
-    trace = mine_samples(folder, HOURS * 3600, wall_time() - HOURS * 3600 * SECOND)
-    parts, epoch = [trace[at : at + BATCH] for at in range(0, len(trace), BATCH)], uuid4()
+    trace = mine_backlog(folder, HOURS, wall_time())
+    parts, epoch = in_batches(trace, BATCH), uuid4()
     payloads = [
         sealed(part, epoch, at, read_clocks().model_copy(update={"wall": part[-1].time}))
         for at, part in enumerate(parts, 1)
     ]
-    for edges in (3, 30):
-        (folder / str(edges)).mkdir()
-        with centre_in(folder / str(edges)) as (centre, db):
-            tokens, total = enrol_edges(db, centre.http, edges), edges * len(trace)
-            before = cpu_seconds(centre)
-            stored, rolled_up = through_the_centre(centre, db, tokens, payloads)
-            cores = cpu_seconds(centre) - before
-            assert db.execute("SELECT count(*) FROM samples").fetchone() == (total,)
-            bare = bare_copy(db, edges, parts)
-        print(
-            f"{edges} edges with a day's backlog, {total:,} samples: {total / rolled_up:,.0f} a"
-            f" second, against {total / bare:,.0f}: {bare / rolled_up:.0%} (target {TARGET:.0%});"
-            f" committed before their rollups at {bare / stored:.0%}\n  microseconds of CPU a"
-            f" sample: {', '.join(f'{n} {1e6 * s / total:.2f}' for n, s in cores.items())}",
-            flush=True,
-        )
+    edges = EDGES * scale
+    with centre_in(folder) as (centre, db):
+        tokens, total = enrol_mines(db, folder, edges), edges * len(trace)
+        before = cpu_seconds(centre)
+        stored, rolled_up = through_the_centre(centre, db, tokens, payloads)
+        cpu = cpu_seconds(centre) - before
+        assert db.execute("SELECT count(*) FROM samples").fetchone() == (total,)
+        bare = bare_copy(db, edges, parts)
+    print(
+        f"{edges} mines with a day's backlog, {total:,} samples: {total / rolled_up:,.0f} a"
+        f" second, against {total / bare:,.0f}: {bare / rolled_up:.0%} (target {TARGET:.0%});"
+        f" committed before their rollups at {bare / stored:.0%}"
+    )
+    print(f"microseconds of CPU a sample: {shares_of(cpu, total / 1e6)}")
 
 
 def through_the_centre(centre, db, tokens, payloads):
@@ -59,9 +61,7 @@ def through_the_centre(centre, db, tokens, payloads):
 
     began = time.monotonic()
     asyncio.run(all_edges())
-    eventually(
-        lambda: not db.execute("SELECT 1 FROM inbox WHERE state = 'waiting'").fetchone(), 900
-    )
+    wait_until_stored(db)
     stored = time.monotonic() - began
     behind = """
         SELECT 1 FROM latest_samples JOIN points ON id = point_id LEFT
@@ -70,7 +70,6 @@ def through_the_centre(centre, db, tokens, payloads):
             AND time > now() - interval '1 hour' LIMIT 1
     """
     eventually(lambda: time.sleep(0.1) or not db.execute(behind, [2 * LAG]).fetchone(), 900)
-    assert inbox.all_set_aside(db) == []
     return stored, time.monotonic() - began
 
 

@@ -5,17 +5,15 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pitlamp import batch
 from pitlamp.model import About, Quality
 from pitlamp_edge.spool import database, records
 from pitlamp_edge.spool.cursor import keep_cursors
 from pitlamp_edge.spool.outbox import Outbox
 from pitlamp_services.database import connect, database_url
 from pitlamp_services.fleet import registry
-from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.storing import store
 from pitlamp_services.settings import Settings
-from tests.support.batches import CLOCK, NOON, payload, sample
+from tests.support.batches import CLOCK, NOON, payload, received, sample
 from tests.support.frames import read
 from tests.support.health import online, rule
 from tests.support.onsite import configure
@@ -54,7 +52,7 @@ def freeze_database(folder, scratch):
         for sequence, part in enumerate((SAMPLES[:3], SAMPLES[3:]), 1):
             clock = CLOCK.model_copy(update={"wall": NOON + 3 * sequence * 10**6})
             content = payload(part, sequence, clock)
-            inbox_id = inbox.receive(db, edge_id, content, batch.decode(content), clock)
+            inbox_id = received(db, edge_id, content, clock)
             if sequence == 1:
                 store(db, inbox_id)
         pitlamp("admin", "backup", folder / "centre.backup", "--data-dir", scratch)

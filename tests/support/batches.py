@@ -11,6 +11,8 @@ from joserfc.jwk import ECKey
 from pitlamp import batch
 from pitlamp.batch import Batch, ClockReading
 from pitlamp.model import Sample
+from pitlamp_services.ingest import continuity, inbox
+from pitlamp_services.ingest.delivery import Delivery
 
 EPOCH = UUID(int=1)
 BOOT = UUID(int=2)
@@ -82,3 +84,12 @@ class HandEdge:
         self.sequence += 1
         response = self.post(payload(samples, self.sequence), sent)
         assert response.is_success, response.text
+
+
+def received(db, edge_id, content, clock):
+    """Puts a batch in the inbox without a server. Gives its id there."""
+    delivery = Delivery(edge_id, content, clock)
+    assert not inbox.add(db, [delivery])
+    continuity.advance(db, [delivery])
+    query = "SELECT id FROM inbox WHERE (edge_id, digest) = (%s, %s)"
+    return db.execute(query, [edge_id, delivery.digest]).fetchone()[0]

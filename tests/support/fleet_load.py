@@ -4,25 +4,31 @@ import asyncio
 import json
 import time
 from bisect import bisect_right
+from random import Random
 from uuid import uuid4
 
 from pitlamp import batch, sync
 from pitlamp.batch import Batch
+from pitlamp_edge.backoff import Backoff
 from pitlamp_edge.clock import read_clocks, wall_time
-from pitlamp_services.fleet import enrolment, registry
-from tests.support.batches import HandEdge
+from pitlamp_services.access import tokens
+from pitlamp_services.fleet import registry
 
 
-def enrol_edges(db, http, count):
-    """Each edge's id and bearer token."""
-    tokens = {}
-    for number in range(count):
-        edge = registry.ensure_edge(db, registry.ensure_site(db, "Coal Ltd", f"Pit {number}"), "pc")
-        hand = HandEdge(http)
-        hand.enrol(enrolment.issue_token(db, edge.id)).raise_for_status()
-        hand.sign_in().raise_for_status()
-        tokens[edge.id] = hand.token
-    return tokens
+def enrol_edges(db, count):
+    """Each edge's id and bearer token, without the handshakes, which would take minutes."""
+    by_edge = {}
+    with db.transaction():
+        for number in range(count):
+            site = registry.ensure_site(db, "Coal Ltd", f"Pit {number}")
+            edge_id = registry.ensure_edge(db, site, "pc").id
+            token = by_edge[edge_id] = tokens.new_token("edge")
+            db.execute("INSERT INTO edge_keys VALUES (%s, %s, '{}')", [str(edge_id), edge_id])
+            db.execute(
+                "INSERT INTO edge_access_tokens VALUES (%s, %s, 'infinity')",
+                [tokens.digest(token), str(edge_id)],
+            )
+    return by_edge
 
 
 class Caller:
@@ -33,19 +39,23 @@ class Caller:
         self._mark = sync.NO_MARK
 
     async def post(self, path, body, **headers):
+        status, answer = await self.request("POST", path, body, **headers)
+        return status, json.loads(answer)
+
+    async def request(self, method, path, body=b"", **headers):
         self._streams = self._streams or await asyncio.open_connection("127.0.0.1", self._port)
         reader, writer = self._streams
         headers |= {"Host": "127.0.0.1", "Authorization": f"Bearer {self._token}"}
         lines = [f"{name.replace('_', '-')}: {value}" for name, value in headers.items()]
-        head = [f"POST {path} HTTP/1.1", f"Content-Length: {len(body)}", *lines, "", ""]
+        head = [f"{method} {path} HTTP/1.1", f"Content-Length: {len(body)}", *lines, "", ""]
         writer.write("\r\n".join(head).encode() + body)
         answer = (await reader.readuntil(b"\r\n\r\n")).lower()
         length = int(answer.partition(b"content-length:")[2].split()[0])
-        return int(answer.split()[1]), json.loads(await reader.readexactly(length))
+        return int(answer.split()[1]), await reader.readexactly(length)
 
     async def deliver(self, payload, backlog=0):
         """Until it is taken. Gives the acknowledgement, and how often the centre was busy."""
-        refusals = 0
+        refusals, backoff = 0, Backoff(Random())
         while True:
             status, answer = await self.post(
                 "/sync/v1/batches",
@@ -58,7 +68,7 @@ class Caller:
                 self._mark = sync.mark_of(payload)
                 return answer, refusals
             assert status in (429, 503), answer
-            await asyncio.sleep(min(60, 0.4 * 2**refusals))
+            await asyncio.sleep(backoff.after_failure())
             refusals += 1
 
     async def wait_for_commands(self):
@@ -81,10 +91,10 @@ def sealed(samples, epoch, sequence, clock):
     )
 
 
-async def live_edge(caller, trace, until, sent_times):
+async def live_edge(caller, trace, is_over, sent_times):
     """`trace` is samples whose times count from 0. Notes those of each batch in `sent_times`."""
     times, start, epoch, done = [sample.time for sample in trace], wall_time(), uuid4(), 0
-    while time.time() < until:
+    while not is_over():
         began = time.monotonic()
         # On average, the newest commit to the spool is an eighth of a second old.
         reached = bisect_right(times, wall_time() - start - 125_000)

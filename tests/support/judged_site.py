@@ -2,7 +2,6 @@
 
 from datetime import timedelta
 
-from pitlamp import batch
 from pitlamp.profiles.assets import SiteConfig
 from pitlamp.times import to_datetime
 from pitlamp_services.commissioning import configurations
@@ -10,7 +9,7 @@ from pitlamp_services.database import name_the_operator
 from pitlamp_services.fleet import registry
 from pitlamp_services.ingest import inbox
 from pitlamp_services.ingest.storing import store
-from tests.support.batches import CLOCK, NOON, payload
+from tests.support.batches import CLOCK, NOON, payload, received
 
 DAY = 86_400
 
@@ -43,7 +42,7 @@ class Site:
         self._sequence += 1
         clock = CLOCK.model_copy(update={"wall": wall or max(s.time for s in samples)})
         content = payload(samples, self._sequence, clock)
-        return inbox.receive(self.db, self.edge_id, content, batch.decode(content), clock)
+        return received(self.db, self.edge_id, content, clock)
 
     def deliver(self, *samples, at=None):
         store(self.db, self.receive(samples, at and NOON + round(at * 10**6)))

@@ -4,7 +4,6 @@ from contextlib import contextmanager
 
 import httpx2
 
-from pitlamp import batch
 from pitlamp.profiles.assets import SiteConfig
 from pitlamp_edge.uplink.centre import Centre
 from pitlamp_edge.uplink.identity import EnrolmentFile, load_or_make_key
@@ -18,7 +17,7 @@ from pitlamp_services.ingest.storing import store
 from pitlamp_services.onsite import allowing, calling, intake
 from pitlamp_services.settings import Settings
 from pitlamp_services.web.listening import LOOPBACK, address_of, listen
-from tests.support.batches import CLOCK, NOON, payload
+from tests.support.batches import CLOCK, NOON, payload, received
 from tests.support.people import Person
 from tests.support.serving import serving
 
@@ -43,7 +42,7 @@ class Side:
         self._sequence += 1
         clock = CLOCK.model_copy(update={"wall": NOON + until * 10**6})
         content = payload(samples, self._sequence, clock)
-        store(self.db, inbox.receive(self.db, self.edge_id, content, batch.decode(content), clock))
+        store(self.db, received(self.db, self.edge_id, content, clock))
         assert inbox.all_set_aside(self.db) == []
         self.db.execute("UPDATE edges SET clock_error = 0")  # the samples are old, not the clock
 

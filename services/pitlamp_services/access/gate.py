@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from fastapi import FastAPI, Request
+from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute, iter_route_contexts
 
 from pitlamp_services.access.policy import Caller, Policy, Scope, policy_of
@@ -12,6 +13,7 @@ from pitlamp_services.access.visit import PATH_IDS, Visit
 from pitlamp_services.audit import log as audit
 from pitlamp_services.database import Connection, Pool
 from pitlamp_services.fleet import edge_tokens
+from pitlamp_services.gathering import Gatherer
 from pitlamp_services.identity import cookies, proofs, sessions
 from pitlamp_services.identity.clients import Client
 from pitlamp_services.identity.sessions import Session
@@ -22,26 +24,35 @@ CSRF_HEADER = "X-CSRF-Token"
 _SAFE_METHODS = ("GET", "HEAD")
 
 
-def gate(request: Request) -> None:
+async def gate(request: Request) -> None:
     """Runs before every route."""
     policy = policy_of(request.scope["endpoint"])
     if policy is None:
         raise RefusalError(403, "no_policy", "this route has no policy, so nobody may use it")
     request.state.policy = policy
-    _confine_on_site(request)
+    if request.app.state.settings.onsite:
+        await run_in_threadpool(confinement.confine, request)
 
     if policy.caller is Caller.ANYONE:
         _refuse_other_origins(request)
     elif policy.caller is Caller.EDGE:
-        with request.app.state.pool.connection() as db:
-            request.state.edge_id = calling_edge(db, request)
+        holder = await request.app.state.token_holders.ask(_authorization(request, "bearer"))
+        request.state.edge_id = edge_tokens.require(holder)
     else:
         request.state.admission = Admission(request, policy, request.app.state.pool)
-        request.state.admission.check(is_first=True)
+        await run_in_threadpool(request.state.admission.check, is_first=True)
+
+
+def token_holders(pool: Pool) -> Gatherer[str, int | None]:
+    def look_up(access_tokens: list[str]) -> list[int | None]:
+        with pool.connection() as db:
+            return edge_tokens.holders(db, access_tokens)
+
+    return Gatherer(look_up)
 
 
 def calling_edge(db: Connection, request: Request) -> int:
-    return edge_tokens.edge_holding(db, _authorization(request, "bearer"))
+    return edge_tokens.require(*edge_tokens.holders(db, [_authorization(request, "bearer")]))
 
 
 @dataclass(frozen=True)
@@ -53,8 +64,8 @@ class Admission:
     def check(self, *, is_first: bool = False) -> Visit:
         """Streams call this again as they go, so that a revocation reaches them at once."""
         request = self.request
-        if not is_first:
-            _confine_on_site(request)
+        if not is_first and request.app.state.settings.onsite:
+            confinement.confine(request)
         script_token = _authorization(request, "dpop")
         token = script_token or cookies.read(request, cookies.SESSION)
         with self.pool.connection() as db:
@@ -101,11 +112,6 @@ def record_refusal(request: Request, refusal: RefusalError) -> None:
                 request=f"{request.method} {request.url.path}",
                 reason=refusal.code,
             )
-
-
-def _confine_on_site(request: Request) -> None:
-    if request.app.state.settings.onsite:
-        confinement.confine(request)
 
 
 def _authorization(request: Request, scheme: str) -> str:

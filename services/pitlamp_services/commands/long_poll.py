@@ -1,7 +1,6 @@
 """Holds an edge's call until there is something to tell it."""
 
 import asyncio
-import math
 import time
 from typing import NamedTuple
 from uuid import UUID
@@ -30,7 +29,7 @@ class _Held(NamedTuple):
     edge_id: int
     on_display: list[str]
     until: float
-    release: asyncio.Event
+    has_news: asyncio.Future[bool]
 
 
 class LongPolls:
@@ -47,18 +46,21 @@ class LongPolls:
         if opened.wants_offer:
             return Answer(held_seconds=0, on_display=call.poll.on_display, wants_offer=True)
 
-        await self._wait_for_news(request.state.edge_id, call.poll, arrived)
+        if not await self._wait_for_news(request.state.edge_id, call.poll, arrived):
+            return Answer(held_seconds=time.monotonic() - arrived, on_display=call.poll.on_display)
         if await request.is_disconnected():  # a write that is handed to nobody would be lost
             return Answer(held_seconds=0)
         return await run_in_threadpool(self._hand_out, request, opened.id, arrived)
 
-    async def _wait_for_news(self, edge_id: int, poll: Poll, arrived: float) -> None:
-        if poll.wait_seconds:
-            held = _Held(edge_id, poll.on_display, arrived + poll.wait_seconds, asyncio.Event())
-            self._held.append(held)
-            if self._watcher is None or self._watcher.done():
-                self._watcher = asyncio.create_task(self._watch())
-            await held.release.wait()
+    async def _wait_for_news(self, edge_id: int, poll: Poll, arrived: float) -> bool:
+        """False if there is known to be none."""
+        if not poll.wait_seconds:
+            return True
+        has_news = asyncio.get_running_loop().create_future()
+        self._held.append(_Held(edge_id, poll.on_display, arrived + poll.wait_seconds, has_news))
+        if self._watcher is None or self._watcher.done():
+            self._watcher = asyncio.create_task(self._watch())
+        return bool(await asyncio.shield(has_news))
 
     async def _watch(self) -> None:
         """One task for all, or a thousand would wake at every look."""
@@ -70,14 +72,18 @@ class LongPolls:
         except psycopg.OperationalError:
             pass  # each call will find that out for itself
         finally:
-            self._release(_Outlook(set(), {}), math.inf)
+            for held in self._held:
+                held.has_news.set_result(True)
+            self._held = []
 
     def _release(self, seen: _Outlook, now: float) -> None:
-        for edge_id, on_display, until, release in self._held:
+        for edge_id, on_display, until, has_news in self._held:
             is_display_known = seen.on_display.get(edge_id, []) == on_display
-            if now >= until or edge_id in seen.edges_with_commands or not is_display_known:
-                release.set()
-        self._held = [each for each in self._held if not each.release.is_set()]
+            if edge_id in seen.edges_with_commands or not is_display_known:
+                has_news.set_result(True)
+            elif now >= until:
+                has_news.set_result(False)
+        self._held = [each for each in self._held if not each.has_news.done()]
 
     def _outlook(self) -> _Outlook:
         with self._pool.connection() as db:

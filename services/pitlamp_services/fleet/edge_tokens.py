@@ -1,7 +1,7 @@
 """Short-lived access tokens, for edges that prove their key by private_key_jwt (RFC 7523)."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
@@ -82,14 +82,18 @@ def grant(db: Connection, form: Mapping[str, str]) -> str:
     return token
 
 
-def edge_holding(db: Connection, token: str) -> int:
-    row = db.execute(
-        """
-        SELECT edge_id FROM edge_access_tokens JOIN edge_keys USING (thumbprint)
-        WHERE digest = %s AND expires_at > now() AND revoked_at IS NULL
-        """,
-        [tokens.digest(token)],
-    ).fetchone()
-    if row is None:
+def holders(db: Connection, access_tokens: Sequence[str]) -> list[int | None]:
+    """Each one's edge, or None if it is of no use."""
+    digests = list(map(tokens.digest, access_tokens))
+    query = """
+        SELECT digest, edge_id FROM edge_access_tokens JOIN edge_keys USING (thumbprint)
+        WHERE digest = ANY(%s) AND expires_at > now() AND revoked_at IS NULL
+    """
+    edge_of = dict(db.execute(query, [digests]).fetchall())
+    return list(map(edge_of.get, digests))
+
+
+def require(holder: int | None) -> int:
+    if holder is None:
         raise RefusalError(401, "invalid_token", "the access token is unknown, expired or revoked")
-    return int(row.edge_id)
+    return holder

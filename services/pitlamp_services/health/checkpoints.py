@@ -1,6 +1,6 @@
 """The engine's stored state for each edge, and earlier copies to go back to when data is late."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -73,12 +73,17 @@ def settled_until(db: Connection, edge_id: int, asset: str) -> Microseconds:
     return known.acted_at if known else -1
 
 
-def save(db: Connection, edge_id: int, state: EdgeState) -> None:
-    """The caller must leave the state alone once its transaction has ended."""
-    packed = _packed(state)
-    db.execute("UPDATE health_states SET state = %b WHERE edge_id = %s", [packed, edge_id])
-    if len(_remembered) < _MOST_REMEMBERED:
-        _remembered[edge_id] = packed, state
+def save(db: Connection, states: Mapping[int, EdgeState]) -> None:
+    """The caller must leave the states alone once its transaction has ended."""
+    packed = {edge_id: _packed(state) for edge_id, state in states.items()}
+    db.execute(
+        "UPDATE health_states SET state = new.state"
+        " FROM unnest(%b::int[], %b::bytea[]) AS new (id, state) WHERE edge_id = id",
+        [list(packed), list(packed.values())],
+    )
+    for edge_id, state in states.items():
+        if len(_remembered) < _MOST_REMEMBERED:
+            _remembered[edge_id] = packed[edge_id], state
 
 
 def keep(db: Connection, edge_id: int, state: EdgeState) -> None:

@@ -1,7 +1,7 @@
 """Runs the engine in the transaction that stores the samples, so neither exists alone."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from functools import cache, partial
 from typing import Self
@@ -36,18 +36,22 @@ class Follower:
         states = checkpoints.lock_many(db, edge_ids)
         return {edge_id: cls(db, edge_id, locked) for edge_id, locked in states.items()}
 
+    @classmethod
+    def save_all(cls, db: Connection, followers: Mapping[int, Self]) -> None:
+        checkpoints.save(db, {edge_id: each._state for edge_id, each in followers.items()})
+
     def is_late(self, all_series: Sequence[Series]) -> bool:
         return first_late(self._state, all_series) is not None
 
     def follow(self, all_series: Sequence[Series], edge_time: Microseconds) -> None:
-        """Once the samples are written."""
+        """Once the samples are written, and before `save_all`."""
         state, until = self._state, edge_time - IN_FLIGHT
         times = [series.steps[0] for series in all_series]
         if state.until > max(edge_time, state.sampled_at, round(time.time()) * SECOND) + MINUTE:
             state.until = until  # the edge's clock was ahead, and has been put right
             self.judge_again(min([until, *times]))
         elif not self.is_late(all_series):
-            self._finish(self._advance(all_series, until))
+            self._announce(self._advance(all_series, until))
         else:
             self.judge_again(min(times), until)
 
@@ -73,7 +77,8 @@ class Follower:
         new_alarms = []
         for all_series, _ in stored_samples.chunks(db, after, YEAR_3000):
             new_alarms += self._advance(all_series, 0)
-        self._finish(new_alarms + self._advance([], until))
+        self._announce(new_alarms + self._advance([], until))
+        checkpoints.save(db, {self._edge_id: self._state})
 
     def _advance(self, all_series: Sequence[Series], until: Microseconds) -> list[int]:
         changes = Engine(self._state, self._rulebook_of, self._value_at).advance(all_series, until)
@@ -82,8 +87,7 @@ class Follower:
             life_rounds.count_soon(self._db, self._edge_id)
         return recording.record(self._db, self._edge_id, changes)
 
-    def _finish(self, new_alarms: list[int]) -> None:
-        checkpoints.save(self._db, self._edge_id, self._state)
+    def _announce(self, new_alarms: list[int]) -> None:
         if new_alarms:
             outbox.announce(self._db, new_alarms)
 

@@ -78,7 +78,7 @@ def _series(
     point: StoredPoint, times: list[int], values: list[float | None], qualities: list[Quality]
 ) -> Series:
     steps = [time - before for time, before in zip(times, [0, *times], strict=False)]
-    return Series.model_construct(
+    return Series(
         asset=point.asset,
         point=point.name,
         about=point.about,

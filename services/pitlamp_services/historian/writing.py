@@ -4,30 +4,23 @@ Rows are locked in one order (assets, points, latest values, each sorted), so wo
 the same edge's batches side by side do not deadlock.
 """
 
-import struct
 from collections.abc import Mapping, Sequence
 
 import psycopg
 
 from pitlamp.batch import Series
 from pitlamp.errors import PitlampError
-from pitlamp.times import SECOND, to_datetime, to_iso
-from pitlamp_services.database import Connection, one_row
+from pitlamp.times import to_datetime, to_iso
+from pitlamp_services.database import Connection, as_json, one_row
+from pitlamp_services.historian.binary_copy import binary_rows, copy_into
 from pitlamp_services.trends import marks
-
-# PostgreSQL's binary COPY format: a header, rows of length-prefixed fields, and a trailer.
-_COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
-_COPY_TRAILER = b"\xff\xff"
-_PLAIN_ROW = struct.Struct(">h iq ii ih id i")
-_ROW_START = struct.Struct(">h iq ii ih")
-_NULL = struct.pack(">i", -1)
-_YEAR_2000 = 946_684_800 * SECOND
 
 _Names = tuple[int, str, str]
 """An edge, an asset and a point."""
-_WANTED = (
-    "unnest(%b::int[], %b::text[], %b::text[]) WITH ORDINALITY AS wanted (edge, asset, point, at)"
-)
+_WANTED = """(
+    SELECT (names ->> 0)::int AS edge, names ->> 1 AS asset, names ->> 2 AS point, at
+    FROM jsonb_array_elements(%s::jsonb) WITH ORDINALITY AS listed (names, at)
+) AS wanted"""
 
 
 class ConflictingSampleError(PitlampError):
@@ -46,7 +39,7 @@ def write_samples_of_edges(db: Connection, by_edge: Mapping[int, Sequence[Series
     rows = binary_rows(by_point)
     try:
         with db.transaction():
-            _copy(db, "samples", rows)
+            copy_into(db, "samples", rows)
         added = sum(len(series.steps) for series in by_point.values())
     except psycopg.errors.UniqueViolation:
         added = _copy_only_new(db, rows)
@@ -61,7 +54,7 @@ def stage(db: Connection, edge_id: int, all_series: Sequence[Series], table: str
     """Make the points, and write their samples into a table that is shaped like `samples`."""
     if all_series:
         by_point = _by_point(db, {edge_id: all_series})
-        _copy(db, table, binary_rows(by_point))
+        copy_into(db, table, binary_rows(by_point))
         _update_latest(db, by_point)
 
 
@@ -81,7 +74,7 @@ def _known_points(db: Connection, names: list[_Names]) -> dict[_Names, int]:
             WHERE (edge_id, assets.name, points.name) = (edge, asset, point)
         ) ORDER BY at) AS ids FROM {_WANTED}
     """
-    ids = one_row(db, query, _columns(names)).ids
+    ids = one_row(db, query, [as_json(names)]).ids
     return {each: point_id for each, point_id in zip(names, ids, strict=True) if point_id}
 
 
@@ -89,7 +82,7 @@ def _create_points(db: Connection, names: list[_Names]) -> None:
     db.execute(
         f"INSERT INTO assets (edge_id, name) SELECT DISTINCT edge, asset FROM {_WANTED}"
         " ORDER BY 1, 2 ON CONFLICT DO NOTHING",
-        _columns(names),
+        [as_json(names)],
     )
     db.execute(
         f"""
@@ -97,47 +90,14 @@ def _create_points(db: Connection, names: list[_Names]) -> None:
         SELECT assets.id, point FROM {_WANTED} JOIN assets ON (edge_id, name) = (edge, asset)
         ORDER BY 1, 2 ON CONFLICT DO NOTHING
         """,
-        _columns(names),
+        [as_json(names)],
     )
-
-
-def _columns(rows: Sequence[tuple[object, ...]]) -> list[list[object]]:
-    return [list(column) for column in zip(*rows, strict=True)]
-
-
-def binary_rows(by_point: dict[int, Series]) -> bytes:
-    # Packed here because making a datetime for each row would cost more than the COPY itself.
-    rows = [
-        _PLAIN_ROW.pack(5, 8, time - _YEAR_2000, 4, point_id, 2, quality, 8, value, -1)
-        if text is None and value is not None
-        else _ROW_START.pack(5, 8, time - _YEAR_2000, 4, point_id, 2, quality)
-        + _value_and_text(value, text)
-        for point_id, series in by_point.items()
-        for time, value, quality, text in series.rows()
-    ]
-    return b"".join([_COPY_HEADER, *rows, _COPY_TRAILER])
-
-
-def _value_and_text(value: float | None, text: str | None) -> bytes:
-    fields = (
-        None if value is None else struct.pack(">d", value),
-        None if text is None else text.encode(),
-    )
-    return b"".join(
-        _NULL if field is None else struct.pack(">i", len(field)) + field for field in fields
-    )
-
-
-def _copy(db: Connection, table: str, rows: bytes) -> None:
-    statement = f"COPY {table} (time, point_id, quality, value, text) FROM STDIN (FORMAT binary)"
-    with db.cursor().copy(statement) as copy:
-        copy.write(rows)
 
 
 def _copy_only_new(db: Connection, rows: bytes) -> int:
     """The slow way, for samples that come again in another batch, as from a restored edge."""
     db.execute("CREATE TEMPORARY TABLE arriving (LIKE samples)")
-    _copy(db, "arriving", rows)
+    copy_into(db, "arriving", rows)
     # Read once for each point: a look-up for each row would unpack a compressed batch each time.
     not_stored = """
         SELECT * FROM arriving EXCEPT
@@ -201,3 +161,7 @@ def _update_latest(db: Connection, by_point: dict[int, Series]) -> None:
             """,
             _columns(described),
         )
+
+
+def _columns(rows: Sequence[tuple[object, ...]]) -> list[list[object]]:
+    return [list(column) for column in zip(*rows, strict=True)]

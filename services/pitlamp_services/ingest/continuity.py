@@ -1,31 +1,53 @@
 """Takes a batch only if it follows the last. If not, one side was restored, or there is a clone."""
 
+from collections.abc import Sequence
+
 from pitlamp import sync
-from pitlamp.batch import Batch, ClockReading
 from pitlamp.times import SECOND, to_datetime
-from pitlamp_services.database import Connection, one_row
+from pitlamp_services.database import Connection, as_json, one_row
+from pitlamp_services.ingest.delivery import Delivery
 
 _MISDATED_BEYOND = 120 * SECOND
+_PATIENCE_SECONDS = 35
+"""How late an edge's next report may be before its values no longer count as live."""
 
 
-def advance(db: Connection, edge_id: int, after: str, mark: str, content: Batch) -> bool:
-    """In the transaction that receives the batch. False if it is out of step."""
-    moved = db.execute(
-        """
-        UPDATE edges SET last_mark = %(mark)s, last_epoch = %(epoch)s, marked_at = now(),
-            reach = greatest(reach, %(reach)s),
-            refused_marks = CASE WHEN last_epoch = %(epoch)s THEN refused_marks END
-        WHERE id = %(edge)s AND last_mark IN (%(after)s, %(mark)s)
+def advance(db: Connection, deliveries: Sequence[Delivery]) -> None:
+    """Notes how far each edge has come, and how it is, in the transaction that takes its batch."""
+    rows = [
+        each.status.model_dump()
+        | {"edge_id": each.edge_id, "edge_time": each.sent.wall / SECOND}
+        | (_position(each) if each.after else {})
+        for each in deliveries
+    ]
+    db.execute(
+        f"""
+        UPDATE edges SET
+            last_contact_at = now(), clock_error = edge_time - extract(epoch FROM now()),
+            current_for = make_interval(secs => reports_every + {_PATIENCE_SECONDS}),
+            backlog = new.backlog, free_disk_percent = new.free_disk_percent,
+            lost_samples = new.lost_samples, damaged_files = new.damaged_files,
+            agent_version = version,
+            last_mark = coalesce(mark, last_mark), last_epoch = coalesce(epoch, last_epoch),
+            marked_at = CASE WHEN mark IS NULL THEN marked_at ELSE now() END,
+            reach = greatest(edges.reach, new.reach),
+            refused_marks = CASE WHEN mark IS NULL OR last_epoch = epoch THEN refused_marks END
+        FROM json_to_recordset(%s::json) AS new (
+            edge_id int, edge_time float8, reports_every int, backlog bigint,
+            free_disk_percent float8, lost_samples bigint, damaged_files int, version text,
+            mark text, epoch uuid, reach bigint
+        )
+        WHERE id = edge_id
         """,
-        {
-            "edge": edge_id,
-            "after": after,
-            "mark": mark,
-            "epoch": content.epoch,
-            "reach": content.reach,
-        },
+        [as_json(rows)],
     )
-    return moved.rowcount == 1
+    for each in deliveries:
+        if each.after:
+            _flag_if_misdated(db, each)
+
+
+def _position(delivery: Delivery) -> dict[str, object]:
+    return {"mark": delivery.mark, "epoch": delivery.content.epoch, "reach": delivery.content.reach}
 
 
 def refuse(db: Connection, edge_id: int, after: str) -> sync.OutOfStep:
@@ -49,11 +71,10 @@ def refuse(db: Connection, edge_id: int, after: str) -> sync.OutOfStep:
     )
 
 
-def flag_if_misdated(
-    db: Connection, edge_id: int, content: Batch, sent: ClockReading, now: int
-) -> None:
+def _flag_if_misdated(db: Connection, delivery: Delivery) -> None:
     """The monotonic clock tells when it was truly spooled, unless the PC has rebooted since."""
-    error = content.clock.wall - (now - sent.since(content.clock))
+    edge_id, content, sent = delivery.edge_id, delivery.content, delivery.sent
+    error = content.clock.wall - (delivery.arrived - sent.since(content.clock))
     if sent.boot_id != content.clock.boot_id or abs(error) <= _MISDATED_BEYOND:
         return
     first = min([content.clock.wall, *(series.steps[0] for series in content.series)])

@@ -1,22 +1,19 @@
 """Batches between their acknowledgement and the historian."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
 from psycopg.rows import class_row
 
-from pitlamp import batch
-from pitlamp.batch import Batch, ClockReading
-from pitlamp.sync import BatchRefusal, EdgeStatus
+from pitlamp.sync import BatchRefusal
 from pitlamp.times import SECOND
-from pitlamp_services.database import Connection, one_row
+from pitlamp_services.database import Connection, as_json, one_row
+from pitlamp_services.ingest.delivery import Delivery
 from pitlamp_services.refusals import RefusalError
 
 _RECEIPT_DAYS = 2
 """A repeat that comes later than this is still stored once, by the slower check of each sample."""
-
-_PATIENCE_SECONDS = 35
-"""How late an edge's next report may be before its values no longer count as live."""
 
 _SMALL, _BATCHES_A_ROUND, _SAMPLES_A_ROUND = 1000, 100, 20_000
 
@@ -35,55 +32,49 @@ class SetAside(NamedTuple):
     error: str
 
 
-def receive(
-    db: Connection,
-    edge_id: int,
-    payload: bytes,
-    content: Batch,
-    sent: ClockReading,
-    status: EdgeStatus | None = None,
-) -> int | None:
-    """Commit a batch. Gives its inbox id, or None if it had been received before."""
-    values = {
-        "edge": edge_id,
-        "epoch": content.epoch,
-        "sequence": content.sequence,
-        "digest": batch.digest(payload),
-        "samples": content.sample_count,
-        "payload": payload,
-        "age": max(0, sent.since(content.clock)) / SECOND,
-        "edge_time": sent.wall / SECOND,
-        **(status or EdgeStatus()).model_dump(),
-    }
-    new = db.execute(
-        f"""
-        WITH edge AS (
-            UPDATE edges
-            SET last_contact_at = now(), clock_error = %(edge_time)s - extract(epoch FROM now()),
-                backlog = %(backlog)s, free_disk_percent = %(free_disk_percent)s,
-                agent_version = %(version)s,
-                lost_samples = %(lost_samples)s, damaged_files = %(damaged_files)s,
-                current_for = make_interval(secs => %(reports_every)s + {_PATIENCE_SECONDS})
-            WHERE id = %(edge)s RETURNING id
-        )
+def add(db: Connection, deliveries: Sequence[Delivery]) -> dict[int, RefusalError]:
+    """At most one of each edge. One that has come before is passed over, unless it differs."""
+    rows = [
+        {
+            "edge_id": each.edge_id,
+            "epoch": each.content.epoch,
+            "sequence": each.content.sequence,
+            "digest": each.digest,
+            "samples": each.content.sample_count,
+            "payload": each.payload.hex(),
+            "age": max(0, each.sent.since(each.content.clock)) / SECOND,
+        }
+        for each in deliveries
+    ]
+    added = db.execute(
+        """
         INSERT INTO inbox (edge_id, epoch, sequence, digest, sample_count, payload, spooled_at)
-        SELECT id, %(epoch)s, %(sequence)s, %(digest)s, %(samples)s, %(payload)s,
-            now() - make_interval(secs => %(age)s)
-        FROM edge ON CONFLICT DO NOTHING RETURNING id
+        SELECT edge_id, epoch, sequence, digest, samples, decode(payload, 'hex'),
+            now() - make_interval(secs => age)
+        FROM json_to_recordset(%s::json) AS new (
+            edge_id int, epoch uuid, sequence bigint, digest text, samples int, payload text,
+            age float8
+        )
+        ON CONFLICT DO NOTHING RETURNING edge_id
         """,
-        values,
-    ).fetchone()
-    if new:
-        return int(new.id)
+        [as_json(rows)],
+    )
+    new = {row.edge_id for row in added}
+    return {
+        each.edge_id: RefusalError(
+            409,
+            BatchRefusal.SEQUENCE_REUSED,
+            f"batch {each.content.sequence} of this epoch came before, with other content",
+        )
+        for each in deliveries
+        if each.edge_id not in new and not _is_there(db, each)
+    }
 
-    same = """
-        SELECT 1 FROM inbox
-        WHERE (edge_id, epoch, sequence, digest) = (%(edge)s, %(epoch)s, %(sequence)s, %(digest)s)
-    """
-    if db.execute(same, values).fetchone() is None:
-        cause = f"batch {content.sequence} of this epoch came before, with other content"
-        raise RefusalError(409, BatchRefusal.SEQUENCE_REUSED, cause)
-    return None
+
+def _is_there(db: Connection, delivery: Delivery) -> bool:
+    query = "SELECT 1 FROM inbox WHERE (edge_id, epoch, sequence, digest) = (%s, %s, %s, %s)"
+    values = [delivery.edge_id, delivery.content.epoch, delivery.content.sequence, delivery.digest]
+    return db.execute(query, values).fetchone() is not None
 
 
 def claim_a_round(db: Connection) -> dict[int, int]:

@@ -8,9 +8,6 @@ import time
 
 from pitlamp_services.database import Connection, one_row
 
-MOST_WAITING_SAMPLES = 200_000
-"""Of one edge. Beyond it, batches are refused until the workers have caught up."""
-
 _LONGEST_SECONDS = 10
 _UNHINDERED_BATCHES = 8
 _SECONDS_A_WAITING_BATCH = 0.25
@@ -23,7 +20,7 @@ class Pace:
         self._edges = 0
         self._counted_at = -math.inf
 
-    def seconds_for(self, db: Connection, waiting_batches: int, has_backlog: bool) -> float:
+    def count_the_fleet(self, db: Connection) -> None:
         if time.monotonic() - self._counted_at > _COUNT_SECONDS:
             self._counted_at = time.monotonic()
             query = (
@@ -31,6 +28,8 @@ class Pace:
                 " AND last_contact_at > now() - current_for"
             )
             self._edges = one_row(db, query).edges
+
+    def seconds_for(self, waiting_batches: int, has_backlog: bool) -> float:
         for_the_fleet = 0 if has_backlog else self._edges / self._batches_per_second
         for_the_workers = (waiting_batches - _UNHINDERED_BATCHES) * _SECONDS_A_WAITING_BATCH
         return round(min(_LONGEST_SECONDS, max(for_the_fleet, for_the_workers)), 2)

@@ -93,6 +93,7 @@ def _store_and_mark(db: Connection, inbox_ids: Sequence[int]) -> list[int]:
         for each in batches:
             followers[each.edge_id].follow(each.content.series, each.content.clock.wall)
             archive_heads.record(db, each.edge_id, each.content.archive_heads, each.received_at)
+        Follower.save_all(db, followers)
         for edge_id in deeds.edges_with_some(db, [each.edge_id for each in batches]):
             deeds.apply_waiting(db, edge_id)
         _mark_stored(db, batches)

@@ -19,13 +19,13 @@ from pitlamp_services.database import Connection, Pool
 from pitlamp_services.fleet import sync_routes
 from pitlamp_services.ingest import routes as ingest
 from pitlamp_services.ingest.broker import Waker
-from pitlamp_services.ingest.pace import Pace
 from pitlamp_services.onsite import calling
 from pitlamp_services.onsite.messages import Answer
 from pitlamp_services.refusals import invalid
 from pitlamp_services.settings import Settings
 from pitlamp_services.web.body_limits import BodyLimits
 from pitlamp_services.web.dependencies import RawBody, Unscoped
+from pitlamp_services.web.equipment import equip_for_edges
 from pitlamp_services.web.problems import explain_refusals
 
 _router = APIRouter()
@@ -80,9 +80,8 @@ def serving(
     check_route_table(app)
     explain_refusals(app)
     app.add_middleware(BodyLimits)
-    app.state.settings = settings.model_copy(update={"onsite": False})  # which would refuse edges
-    app.state.pool, app.state.waker = pool, waker
-    app.state.pace = Pace(settings.batches_per_second)
+    unconfined = settings.model_copy(update={"onsite": False})  # or the gate would refuse edges
+    equip_for_edges(app, unconfined, pool, waker)
 
     config = uvicorn.Config(
         app,

@@ -1,6 +1,7 @@
 """Brings rollups up to date. Workers do this in their sweep."""
 
 import time
+from collections import deque
 from datetime import UTC, datetime, timedelta
 
 from pitlamp_services.database import Connection, one_row
@@ -14,10 +15,16 @@ LAG = timedelta(minutes=30)
 """How far behind an asset may be left. Trends read the rest from samples, and each step costs."""
 
 
-def catch_up(db: Connection, for_seconds: float, lag: timedelta = timedelta(0)) -> bool:
-    """True if the time ran out. What is left stays for the next call."""
+def catch_up(
+    db: Connection, for_seconds: float, lag: timedelta = timedelta(0), routine_share: float = 1
+) -> bool:
+    """True if the time ran out on assets that are far behind. The rest stays for the next call.
+
+    A fleet's assets fall due together. So those that are only a little behind get just a share of
+    the time, which spreads them out and leaves the processor to live batches.
+    """
     deadline = time.monotonic() + for_seconds
-    due = db.execute(
+    rows = db.execute(
         """
         SELECT assets.id, edge_id FROM assets LEFT JOIN rollup_marks ON asset_id = assets.id
         JOIN points ON points.asset_id = assets.id JOIN latest_samples ON point_id = points.id
@@ -28,20 +35,28 @@ def catch_up(db: Connection, for_seconds: float, lag: timedelta = timedelta(0)) 
         """,
         [lag, LEVELS[0]],
         prepare=False,  # a plan from when the tables were empty would take minutes
-    ).fetchall()
+    )
+    due, routine_seconds = deque(rows), 0.0
     while due:
-        asset = due.pop()  # those that are nearly done go first, so a backlog holds none of them up
-        while advance(db, asset.edge_id, asset.id):
-            if time.monotonic() > deadline:
-                return True
+        asset, began = due.popleft(), time.monotonic()
+        if (since := advance(db, asset.edge_id, asset.id)) is None:
+            continue
+        if datetime.now(UTC) - since < 2 * lag:
+            routine_seconds += time.monotonic() - began
+        else:
+            due.append(asset)
+        if routine_seconds > routine_share * for_seconds:
+            return False
+        if time.monotonic() > deadline:
+            return True
     return False
 
 
-def advance(db: Connection, edge_id: int, asset_id: int) -> bool:
-    """One step for one asset. False if there is none to take, or its edge is being written."""
+def advance(db: Connection, edge_id: int, asset_id: int) -> datetime | None:
+    """One step for one asset, and where it began. None if there is none, or the edge is busy."""
     with db.transaction():
         if not marks.keep_writers_out(db, edge_id):
-            return False
+            return None
         db.execute("SET LOCAL jit = off")
         mark = floor(marks.mark_of(db, asset_id) or EPOCH, LEVELS[0])
         ahead = one_row(
@@ -55,14 +70,15 @@ def advance(db: Connection, edge_id: int, asset_id: int) -> bool:
             [mark, asset_id],
         )
         if ahead.first is None:
-            return False
+            return None
         until = floor(min(ahead.first + _STEP, ahead.last, datetime.now(UTC)), LEVELS[0])
         if until <= mark:
-            return False
+            return None
         for level in LEVELS:
             _rebuild(db, asset_id, ahead.point_ids, level, floor(mark, level), floor(until, level))
         marks.move_on(db, asset_id, until)
-    return True
+    since: datetime = ahead.first
+    return since
 
 
 def _rebuild(

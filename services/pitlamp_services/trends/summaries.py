@@ -77,7 +77,7 @@ _SUMMARY = f"""
                 {{rollups}}
             ) AS pieces
         ) AS binned
-        WINDOW along AS (PARTITION BY point_id ORDER BY time)
+        WINDOW along AS (PARTITION BY point_id ORDER BY bucket, time)  -- as it is grouped
     ) AS placed
     GROUP BY point_id, bucket
 """

@@ -26,7 +26,6 @@ from pitlamp_services.hook_path import routes as paths
 from pitlamp_services.identity import oidc, page_routes, sign_in_routes, user_routes
 from pitlamp_services.ingest import routes as ingest
 from pitlamp_services.ingest.broker import Waker
-from pitlamp_services.ingest.pace import Pace
 from pitlamp_services.monitoring import routes as monitoring
 from pitlamp_services.monitoring.counting import Counting
 from pitlamp_services.notify import routes as notify
@@ -46,6 +45,7 @@ from pitlamp_services.trends import routes as trends
 from pitlamp_services.vpn import routes as vpn
 from pitlamp_services.web import description
 from pitlamp_services.web.body_limits import BodyLimits
+from pitlamp_services.web.equipment import equip_for_edges
 from pitlamp_services.web.problems import explain_refusals
 from pitlamp_services.web.transport import SafeTransport
 
@@ -113,11 +113,8 @@ def create_app(trusted_proxies: Sequence[object] = ()) -> FastAPI:
 
 def equip(app: FastAPI, settings: Settings, pool: Pool, waker: Waker) -> FastAPI:
     """Gives its routes all that they work with."""
-    app.state.settings = settings
-    app.state.pool = pool
+    equip_for_edges(app, settings, pool, waker)
     app.state.live_pages = LivePages(pool)
     app.state.long_polls = LongPolls(pool)
-    app.state.waker = waker
-    app.state.pace = Pace(settings.batches_per_second)
     app.state.oidc = oidc.Provider(settings, settings.oidc_issuer) if settings.oidc_issuer else None
     return app

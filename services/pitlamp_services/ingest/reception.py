@@ -1,0 +1,86 @@
+"""Where batches queue for the inbox.
+
+Live edges' small batches share a transaction. Backlogs' large ones queue apart from them, and from
+the portal's requests, so that a fleet coming back from an outage starves neither.
+"""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import psycopg
+
+from pitlamp.sync import Acknowledgement, BatchRefusal, OutOfStep
+from pitlamp_services.database import Pool
+from pitlamp_services.gathering import Gatherer
+from pitlamp_services.ingest.admitting import Outcome, admit
+from pitlamp_services.ingest.broker import Waker
+from pitlamp_services.ingest.delivery import Delivery
+from pitlamp_services.ingest.pace import Pace
+from pitlamp_services.refusals import RefusalError
+
+log = logging.getLogger(__name__)
+
+MOST_QUEUED = 500
+"""Large batches in one server. They must be answered well within an edge's timeout."""
+
+_SMALL_BYTES = 4096
+
+
+class Reception:
+    def __init__(self, pool: Pool, waker: Waker, batches_per_second: float) -> None:
+        self._pool, self._waker = pool, waker
+        self._pace = Pace(batches_per_second)
+        self._together = Gatherer(self._try_together)
+        self._apart = ThreadPoolExecutor(2)
+        self._places = threading.Semaphore(MOST_QUEUED)
+
+    async def take(self, delivery: Delivery) -> Acknowledgement | OutOfStep:
+        is_small = len(delivery.payload) <= _SMALL_BYTES
+        outcome = await self._together.ask(delivery) if is_small else None
+        outcome = outcome or await self._take_apart(delivery)
+        if isinstance(outcome, RefusalError):
+            raise outcome
+        return outcome
+
+    async def _take_apart(self, delivery: Delivery) -> Outcome:
+        if not self._places.acquire(blocking=False):
+            return RefusalError(429, BatchRefusal.BUSY, f"{MOST_QUEUED} batches wait before this")
+        try:
+            outcomes = await asyncio.wrap_future(
+                self._apart.submit(self._receive, [delivery], True)
+            )
+        finally:
+            self._places.release()
+        return outcomes[0]
+
+    def _try_together(self, deliveries: Sequence[Delivery]) -> list[Outcome | None]:
+        """None for each that must be tried apart."""
+        try:
+            outcomes = self._receive(deliveries, False)
+        except psycopg.OperationalError:
+            raise
+        except Exception as error:  # apart, each will show whether it was the cause
+            log.info("%d batches could not be received together: %s", len(deliveries), error)
+            outcomes = {}
+        return [outcomes.get(place) for place in range(len(deliveries))]
+
+    def _receive(self, deliveries: Sequence[Delivery], may_wait: bool) -> dict[int, Outcome]:
+        """By their places. An edge's second is left out, as it may depend on its first."""
+        outcomes: dict[int, Outcome] = {}
+        place_of_edge: dict[int, int] = {}
+        for place, delivery in enumerate(deliveries):
+            try:
+                if delivery.content:  # decoded here, before anything is locked
+                    place_of_edge.setdefault(delivery.edge_id, place)
+            except RefusalError as refusal:
+                outcomes[place] = refusal
+
+        if firsts := [deliveries[place] for place in place_of_edge.values()]:
+            with self._pool.connection() as db:
+                by_edge = admit(db, firsts, self._pace, may_wait=may_wait)
+            outcomes |= {place_of_edge[edge_id]: outcome for edge_id, outcome in by_edge.items()}
+            self._waker.wake()
+        return outcomes

@@ -1,0 +1,94 @@
+"""A real server and worker with a fleet of reference mines, and what each process costs."""
+
+import resource
+from collections import Counter
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from statistics import quantiles
+
+import psutil
+
+from pitlamp.profiles.assets import SiteConfig
+from pitlamp_services.commissioning import configurations
+from pitlamp_services.database import connect, database_url, name_the_operator
+from pitlamp_services.ingest import inbox
+from pitlamp_services.settings import Settings
+from tests.support.fleet_load import enrol_edges
+from tests.support.reference_mine import mine_source
+from tests.support.site import RunningCentre, Services
+from tests.support.waiting import eventually
+
+
+@contextmanager
+def centre_in(folder):
+    """On the embedded PostgreSQL as it comes, which waits for the disk at each commit."""
+    most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    services, env = Services(folder), {"PITLAMP_DATA_DIR": str(folder / "centre")}
+    with database_url(Settings(data_dir=folder / "centre")) as url, connect(url) as db:
+        try:
+            with closing(RunningCentre(services, env)) as centre:
+                centre.worker.says("starting")
+                yield centre, db
+        finally:
+            for service in services.started:
+                service.kill()
+
+
+def enrol_mines(db, folder, count):
+    """Each with the profiles, and so the rules and the parts, of the demo's mine."""
+    config = SiteConfig(version=1, assets=mine_source(folder)["assets"])
+    tokens, text = enrol_edges(db, count), config.canonical_text()
+    with db.transaction():
+        name_the_operator(db)
+        configurations.push(db, min(tokens), config, "")
+        db.execute(
+            "INSERT INTO configurations (edge_id, version, text, author, note)"
+            " SELECT id, 1, %s, '', '' FROM edges ON CONFLICT DO NOTHING",
+            [text],
+        )
+    return tokens
+
+
+def wait_until_stored(db):
+    waiting = "SELECT 1 FROM inbox WHERE state = 'waiting' LIMIT 1"
+    eventually(lambda: not db.execute(waiting).fetchone(), 3600)
+    assert inbox.all_set_aside(db) == []
+
+
+def delays_of(db, sent_times, since):
+    """From each measurement to its commit. `sent_times` has each edge's, batch by batch."""
+    query = "SELECT edge_id, sequence, touched_at FROM inbox WHERE edge_id = ANY(%s)"
+    return [
+        committed.timestamp() - measured
+        for edge_id, sequence, committed in db.execute(query, [list(sent_times)])
+        for measured in sent_times[edge_id][sequence - 1]
+        if measured > since
+    ]
+
+
+def spread_of(seconds):
+    cuts = quantiles(seconds, n=100)
+    return f"median {cuts[49]:.2f} s, p95 {cuts[94]:.2f} s, p99 {cuts[98]:.2f} s"
+
+
+def cpu_seconds(centre):
+    folder = centre.env["PITLAMP_DATA_DIR"]
+    record = Path(folder, "postgres/cluster/postmaster.pid").read_text()
+    postgres = psutil.Process(int(record.split()[0]))
+    groups = {
+        "server": [psutil.Process(centre.server.process.pid)],
+        "worker": [psutil.Process(centre.worker.process.pid)],
+        "PostgreSQL": [postgres, *postgres.children()],
+        "the simulated edges": [psutil.Process()],
+    }
+    seconds = Counter()
+    for name, processes in groups.items():
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                seconds[name] += sum(process.cpu_times()[: 4 if process is postgres else 2])
+    return seconds
+
+
+def shares_of(cpu, per):
+    return ", ".join(f"{name} {seconds / per:.2f}" for name, seconds in cpu.items())
