@@ -277,6 +277,11 @@ def test_an_endless_cell_is_no_heading_table_or_type():
     assert ([point.name for point in found.profile.points], len(found.skipped)) == (["a"], 1)
 
 
+def test_a_header_without_rows_is_said_to_be_one():
+    with pytest.raises(PitlampError, match="line 1: it is a header with no rows"):
+        imported(text_of(ROWS[:1]))
+
+
 def test_a_name_is_found_even_if_the_usual_choices_are_taken():
     rows = [[40001, "a"], [40002, "a (2)"], [40005, "a (holding 2, 4)"], [40003, "a"]]
     assert points_in(text_of([["Address", "Name"], *rows]))[-1][0] == "a (holding 2, 5)"

@@ -57,6 +57,8 @@ def rows_in(sheet: Sheet, options: MapOptions) -> Iterator[Row | Skipped]:
         body = sheet.rows[start + 1 : end]
         header = [] if is_headless else sheet.rows[start][1]
         columns = columns_of(header, [row for _, row in body], named)
+        if not body:
+            yield Skipped(sheet.place_of(sheet.rows[start][0]), "it is a header with no rows")
         heading = columns.headings.get(Role.ADDRESS, "")
         texts = [columns.cell(row, Role.ADDRESS) for _, row in body]
         is_hex = addresses.are_hex(heading, list(filter(None, texts)))
