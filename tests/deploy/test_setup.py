@@ -10,7 +10,7 @@ from cryptography import x509
 from psycopg.conninfo import conninfo_to_dict
 
 from pitlamp.errors import PitlampError
-from pitlamp_services.web.proxy_certificate import issue_for_proxy
+from pitlamp_services.tls.admin import issue_for_proxy
 from tests.support.needs import ROOT
 
 pytestmark = pytest.mark.deploy
