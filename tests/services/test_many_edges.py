@@ -14,6 +14,7 @@ from pitlamp.sync import Acknowledgement
 from pitlamp.times import SECOND, to_datetime
 from pitlamp_edge.clock import wall_time
 from pitlamp_services.database import connection_pool
+from pitlamp_services.historian import writing
 from pitlamp_services.ingest import admitting, inbox
 from pitlamp_services.ingest.delivery import Delivery
 from pitlamp_services.ingest.reception import Reception
@@ -226,3 +227,13 @@ def test_rollups_hurry_for_a_backlog_and_take_only_their_share_for_the_routine(d
     for so_far in ({2}, {1, 2}, {1, 2, 3}):
         assert not rollups.catch_up(db, 600, rollups.LAG, routine_share=0)
         assert done() == so_far
+
+
+def test_a_batch_that_gives_an_edge_too_many_points_is_set_aside(db, send, monkeypatch):
+    monkeypatch.setattr(writing, "MOST_POINTS", 2)
+    send(1, sample("p", 0, 10), sample("q", 1, 11), sample("r", 2, 12))
+    send(2, sample("p", 0, 20), sample("q", 1, 21))
+    store_all(db, lambda: False)
+
+    assert stored(db) == {2: [20, 21]}
+    assert "more than 2 points" in inbox.all_set_aside(db)[0].error

@@ -17,6 +17,7 @@ from pitlamp_services.ingest.broker import Waker
 from pitlamp_services.ingest.sweep import sweep_one
 from pitlamp_services.settings import Settings
 from pitlamp_services.web.app import create_app, equip
+from pitlamp_services.web.header_limit import LimitedHeaders
 from pitlamp_services.web.listening import LOOPBACK, address_of, listen
 from tests.support import needs
 from tests.support.batches import HandEdge
@@ -77,6 +78,7 @@ def http(settings, database_url, waker):
         server = uvicorn.Server(
             uvicorn.Config(
                 equip(_app_for(settings.trusted_proxies), settings, pool, waker),
+                http=LimitedHeaders,
                 log_config=None,
                 lifespan="off",
                 proxy_headers=False,

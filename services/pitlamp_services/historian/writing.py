@@ -15,6 +15,9 @@ from pitlamp_services.database import Connection, as_json, one_row
 from pitlamp_services.historian.binary_copy import binary_rows, copy_into
 from pitlamp_services.trends import marks
 
+MOST_POINTS = 1_000_000
+"""Of one edge."""
+
 _Names = tuple[int, str, str]
 """An edge, an asset and a point."""
 _WANTED = """(
@@ -92,6 +95,10 @@ def _create_points(db: Connection, names: list[_Names]) -> None:
         """,
         [as_json(names)],
     )
+    for edge_id in {edge_id for edge_id, _, _ in names}:
+        query = "SELECT count(*) AS points FROM points JOIN assets ON assets.id = asset_id"
+        if one_row(db, f"{query} WHERE edge_id = %s", [edge_id]).points > MOST_POINTS:
+            raise PitlampError(f"this would give the edge more than {MOST_POINTS:,} points")
 
 
 def _copy_only_new(db: Connection, rows: bytes) -> int:

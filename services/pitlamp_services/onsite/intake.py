@@ -26,6 +26,7 @@ from pitlamp_services.settings import Settings
 from pitlamp_services.web.body_limits import BodyLimits
 from pitlamp_services.web.dependencies import RawBody, Unscoped
 from pitlamp_services.web.equipment import equip_for_edges
+from pitlamp_services.web.header_limit import LimitedHeaders
 from pitlamp_services.web.problems import explain_refusals
 
 _router = APIRouter()
@@ -85,6 +86,7 @@ def serving(
 
     config = uvicorn.Config(
         app,
+        http=LimitedHeaders,
         log_config=None,
         access_log=False,
         lifespan="off",

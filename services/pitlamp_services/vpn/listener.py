@@ -10,6 +10,7 @@ import uvicorn
 from pitlamp.sync import KEEP_ALIVE_SECONDS
 from pitlamp_services.vpn.forwarder import Forwarder
 from pitlamp_services.vpn.identity import Identity
+from pitlamp_services.web.header_limit import LimitedHeaders
 from pitlamp_services.web.listening import listen
 
 
@@ -26,6 +27,7 @@ class Listener:
                 ssl_certfile=f"/dev/fd/{pem.fileno()}",
                 lifespan="off",
                 ws="none",
+                http=LimitedHeaders,
                 log_config=None,
                 access_log=False,
                 proxy_headers=False,

@@ -21,6 +21,7 @@ from pitlamp_services.monitoring.readiness import database_trouble
 from pitlamp_services.settings import DataDir, load_settings
 from pitlamp_services.tls.server_tls import kept_fresh
 from pitlamp_services.web.app import create_app, equip
+from pitlamp_services.web.header_limit import LimitedHeaders
 from pitlamp_services.web.listening import DEFAULT_PORT, LOOPBACK, address_of, listen
 
 log = logging.getLogger(__name__)
@@ -62,6 +63,7 @@ def serve(
         config = uvicorn.Config(
             equip(create_app(settings.trusted_proxies), settings, pool, Waker(broker)),
             ssl_context_factory=(lambda *_: tls) if tls else None,
+            http=LimitedHeaders,
             log_config=None,
             access_log=False,
             proxy_headers=False,  # the app does this, for the configured proxies only
