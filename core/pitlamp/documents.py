@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Sequence
 from decimal import Decimal
+from itertools import islice
 from typing import Annotated, Literal, Protocol, TypeVar
 
 import yaml
@@ -17,6 +18,7 @@ MAX_BYTES = 8 * 2**20
 MAX_VALUES = 1_000_000
 MAX_DEPTH = 32
 _PROBLEMS_SHOWN = 10
+_TOO_LARGE = f"the file expands to more than {MAX_VALUES:,} values or {MAX_DEPTH} levels"
 
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
@@ -96,6 +98,8 @@ def _to_text(content: bytes) -> str:
 
 def _compose(text: str) -> yaml.Node:
     try:
+        if len(text) > MAX_VALUES:
+            _refuse_a_huge_tree(text)
         root: yaml.Node | None = yaml.compose(text, Loader=_Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
@@ -110,6 +114,13 @@ def _compose(text: str) -> yaml.Node:
     return root
 
 
+def _refuse_a_huge_tree(text: str) -> None:
+    """Before it is built, which could take a gigabyte."""
+    values = (each for each in yaml.parse(text, Loader=_Loader) if isinstance(each, yaml.NodeEvent))
+    if too_many := next(islice(values, MAX_VALUES, None), None):
+        raise _LineError(too_many.start_mark.line + 1 if too_many.start_mark else 1, _TOO_LARGE)
+
+
 class _PlainData:
     """Leaves every scalar as text for the model to read, so `no` stays a word and `010` is ten."""
 
@@ -119,8 +130,7 @@ class _PlainData:
     def of(self, node: yaml.Node, depth: int = 0) -> object:
         self._values += 1
         if self._values > MAX_VALUES or depth > MAX_DEPTH:
-            limits = f"{MAX_VALUES:,} values or {MAX_DEPTH} levels"
-            raise _LineError(_line_of(node), f"the file expands to more than {limits}")
+            raise _LineError(_line_of(node), _TOO_LARGE)
 
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, depth)
