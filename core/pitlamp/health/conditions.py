@@ -73,12 +73,14 @@ class TimeSpent(Condition):
     above: Duration
     takes_truth = True
 
+    _EXACT_SPELLS: ClassVar[int] = 200
+
     def judge(self, memory: Memory, now: Microseconds, value: float | None) -> Verdict:
         edges, tail = memory.times, now - self.within
-        if bool(value) != len(edges) % 2:
-            edges.append(now)
         while len(edges) > 1 and edges[1] <= tail:
             del edges[:2]
+        if bool(value) != len(edges) % 2:
+            edges.append(self._start_of_a_spell(edges, now) if value else now)
         if not edges:
             return Verdict(None if value is None else False)
 
@@ -91,6 +93,13 @@ class TimeSpent(Condition):
         elif slope < 0 and total > self.above:
             turns.append(now + total - self.above)
         return Verdict(total > self.above, min(turns, default=None))
+
+    def _start_of_a_spell(self, edges: list[Microseconds], now: Microseconds) -> Microseconds:
+        """To bound what chatter costs, a spell may be joined to the next. It keeps its length."""
+        if len(edges) < 2 * self._EXACT_SPELLS or now - edges[-3] > self.within // 500:
+            return now
+        end, start = edges.pop(), edges.pop()
+        return now - (end - start)
 
     def finding(self, memory: Memory) -> str:
         return f"{self.of}: more than {duration_text(self.above)} of {duration_text(self.within)}"
@@ -173,6 +182,11 @@ class Unusual(Condition):
 
     def judge(self, memory: Memory, now: Microseconds, value: float | None) -> Verdict:
         since = memory.times.pop() if memory.times else now
+        if (
+            memory.last is not None
+            and (slept := (now - 1) // self.period * self.period - since) > 0
+        ):
+            since, memory.times = since + slept, [time + slept for time in memory.times]
         is_at_an_end = now % self.period == 0 and now > since
         if value != memory.last or is_at_an_end:
             if memory.last is not None:
@@ -183,13 +197,22 @@ class Unusual(Condition):
             self._close_period(memory, now)
         memory.times.append(since)
 
-        is_open = value is not None or memory.covered
+        is_open = memory.covered or (value is not None and not self._may_sleep(memory, value))
         return Verdict(
             bool(memory.finding), (now // self.period + 1) * self.period if is_open else None
         )
 
     def finding(self, memory: Memory) -> str:
         return memory.finding
+
+    def _may_sleep(self, memory: Memory, value: float) -> bool:
+        """Once further periods would change only its times. A clock may jump by decades."""
+        return (
+            len(memory.numbers) == self._MOST_PERIODS
+            and not memory.finding
+            and memory.times[-1] - memory.times[0] == (self._MOST_PERIODS - 1) * self.period
+            and set(memory.numbers) == {_rounded(value)}
+        )
 
     def _close_period(self, memory: Memory, now: Microseconds) -> None:
         total, covered, memory.total, memory.covered = memory.total, memory.covered, 0, 0
@@ -204,7 +227,7 @@ class Unusual(Condition):
         has_learnt = len(usual) * (DAY if self.by_time_of_day else self.period) >= self.learn_for
         memory.finding = self._compared(mean, usual) if has_learnt else ""
         memory.times = [*memory.times, now][-self._MOST_PERIODS :]
-        memory.numbers = [*memory.numbers, float(f"{mean:.6g}")][-self._MOST_PERIODS :]
+        memory.numbers = [*memory.numbers, _rounded(mean)][-self._MOST_PERIODS :]
 
     def _compared(self, mean: float, usual: list[float]) -> str:
         low, _, high = quantiles(usual, method="inclusive")
@@ -216,3 +239,7 @@ class Unusual(Condition):
             f"{self.of} averaged {mean:.4g} over {duration_text(self.period)}; "
             f"it is usually {low:.4g} to {high:.4g}{when}"
         )
+
+
+def _rounded(mean: float) -> float:
+    return float(f"{mean:.6g}")

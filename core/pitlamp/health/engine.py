@@ -16,7 +16,7 @@ from pitlamp.health.lights import AlarmTurn, light_changes
 from pitlamp.health.rules import Rule
 from pitlamp.health.state import AssetState, EdgeState, Episode, Light, RuleState
 from pitlamp.health.traces import Stretch, Trace
-from pitlamp.health.watching import RETIRED, Rulebook
+from pitlamp.health.watching import NO_RULES, Rulebook
 from pitlamp.model import ONLINE
 from pitlamp.times import SECOND, Microseconds
 
@@ -48,21 +48,27 @@ class Changes:
 
 def first_late(state: EdgeState, all_series: Sequence[Series]) -> Microseconds | None:
     """The earliest of the samples that should have come before something already done."""
-    late = [s.steps[0] for s in all_series if s.steps[0] <= _acted_on(state, s)]
-    return min(late, default=None)
+    has_online = any(series.point == ONLINE for series in all_series)
+    acted_on_bus = {
+        bus: max(asset.acted_at for asset in members.values())
+        for bus, members in (_members_by_bus(state) if has_online else {}).items()
+    }
+
+    def acted_on(series: Series) -> Microseconds:
+        asset = state.assets.get(series.asset) or AssetState()
+        if series.point != ONLINE:
+            return asset.acted_at
+        bus = (series.about and series.about.source) or buses.bus_of(series.asset, asset)
+        return max(asset.acted_at, acted_on_bus.get(bus, -1))
+
+    return min((s.steps[0] for s in all_series if s.steps[0] <= acted_on(s)), default=None)
 
 
-def _acted_on(state: EdgeState, series: Series) -> Microseconds:
-    asset = state.assets.get(series.asset) or AssetState()
-    if series.point != ONLINE:
-        return asset.acted_at
-    bus = (
-        series.about.source
-        if series.about and series.about.source
-        else buses.bus_of(series.asset, asset)
-    )
-    neighbours = (other for name, other in state.assets.items() if buses.bus_of(name, other) == bus)
-    return max(each.acted_at for each in (asset, *neighbours))
+def _members_by_bus(state: EdgeState) -> dict[str, dict[str, AssetState]]:
+    members: dict[str, dict[str, AssetState]] = defaultdict(dict)
+    for name, asset in state.assets.items():
+        members[buses.bus_of(name, asset)][name] = asset
+    return members
 
 
 class Engine:
@@ -108,14 +114,10 @@ class Engine:
             asset.source, asset.equipment = series.about.source, series.about.equipment
 
     def _derived(self, all_series: Sequence[Series]) -> Iterator[tuple[str, dict[str, Trace]]]:
-        assets = self.state.assets
         online = {series.asset: Trace.of(series) for series in all_series if series.point == ONLINE}
-        for bus in {buses.bus_of(name, assets[name]) for name in online}:
-            members = {
-                name: each for name, each in assets.items() if buses.bus_of(name, each) == bus
-            }
-            news = {name: trace for name, trace in online.items() if name in members}
-            yield from buses.derived_traces(bus, members, news).items()
+        for bus, members in (_members_by_bus(self.state) if online else {}).items():
+            if news := {name: online[name] for name in members if name in online}:
+                yield from buses.derived_traces(bus, members, news).items()
 
     def _adopt(
         self, name: str, asset: AssetState, rulebook: Rulebook, changes: Changes
@@ -127,16 +129,13 @@ class Engine:
         if is_new:
             return []
         changes.has_new_rules, now = True, max(asset.acted_at, self.state.until)
-        kept = {
-            p: v
-            for p, v in asset.values.items()
-            if p in {*rulebook.inputs, BUS_DOWN, ANSWER_EXPECTED}
-        }
+        needed = rulebook.inputs | {BUS_DOWN, ANSWER_EXPECTED}
+        kept = {point: value for point, value in asset.values.items() if point in needed}
         asset.values = {
             p: self._value_at(name, p, asset.acted_at) for p in rulebook.inputs - kept.keys()
         } | kept
 
-        asset.is_retired = rulebook is RETIRED
+        asset.is_retired = rulebook is NO_RULES
         turns, before, asset.rules = [AlarmTurn(now, "", None)], asset.rules, {}
         for code, watch in rulebook.watches.items():
             is_as_severe = asset.alarms.get(code) in (None, watch.rule.severity)

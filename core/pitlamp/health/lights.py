@@ -67,15 +67,15 @@ def _light(asset: AssetState, online: float | None) -> tuple[Light, str]:
     """The reason says what is wrong with the data, whatever the colour."""
     if asset.is_retired and online is None:
         return "grey", RETIRED
-    reason = (
-        UNHEARD
-        if online is None
-        else OFFLINE
-        if not online
-        else BAD_DATA
-        if asset.bad_points
-        else ""
-    )
+    reason = _fault_of_the_data(asset, online)
     if asset.alarms:
         return "red" if "red" in asset.alarms.values() else "amber", reason
     return "grey" if reason else "green", reason
+
+
+def _fault_of_the_data(asset: AssetState, online: float | None) -> str:
+    if online is None:
+        return UNHEARD
+    if not online:
+        return OFFLINE
+    return BAD_DATA if asset.bad_points else ""

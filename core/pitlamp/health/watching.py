@@ -10,7 +10,7 @@ from pitlamp.health.expressions import Values, compiled
 from pitlamp.health.rules import BUILT_IN, Rule
 from pitlamp.health.state import Episode, RuleState
 from pitlamp.health.traces import Stretch
-from pitlamp.model import ONLINE
+from pitlamp.model import BUS_PREFIX, ONLINE
 from pitlamp.times import Microseconds
 
 _WORTH_HALVING = 24
@@ -116,7 +116,11 @@ class Watch:
     def _finding(self, state: RuleState, values: Values) -> str:
         if self._condition and state.memory:
             return self._condition.finding(state.memory)
-        read = ((point, values[point]) for point in self._subject.points if point[:4] != "bus.")
+        read = (
+            (point, values[point])
+            for point in self._subject.points
+            if not point.startswith(BUS_PREFIX)
+        )
         return ", ".join(
             f"{point}: {f'{span[0]:g}' if span else 'no reading'}" for point, span in read
         )
@@ -138,5 +142,5 @@ def _fingerprint(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
-RETIRED = Rulebook([], built_in=[])
+NO_RULES = Rulebook([], built_in=[])
 """For a name that its unit no longer goes by."""

@@ -10,7 +10,7 @@ from pitlamp.batch import Series
 from pitlamp.health.durations import HOUR, MINUTE
 from pitlamp.health.engine import IN_FLIGHT, Engine, RulebookOf, first_late
 from pitlamp.health.state import AssetState
-from pitlamp.health.watching import RETIRED, Rulebook
+from pitlamp.health.watching import NO_RULES, Rulebook
 from pitlamp.model import ONLINE
 from pitlamp.times import SECOND, YEAR_3000, Microseconds, to_datetime
 from pitlamp_services.database import Connection
@@ -107,7 +107,7 @@ def _rulebooks_under(db: Connection, edge_id: int) -> RulebookOf:
     def rulebook_of(name: str, asset: AssetState) -> Rulebook:
         has_ended = asset.rulebook and asset.source and asset.values.get(ONLINE) is None
         if has_ended and config.assets and config.has_dropped(name):
-            return RETIRED
+            return NO_RULES
         return rulebook(name, asset.source, asset.equipment)
 
     return rulebook_of

@@ -156,6 +156,14 @@ def test_how_samples_are_cut_into_batches_changes_nothing(seed):
     )
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_long_batch_which_rules_halve_gives_what_short_ones_do(seed):
+    random = Random(seed)
+    samples = random_samples(random, 1000, gaps=(1, 1, 2, 10))
+    in_pieces = history_of(cut_up(samples, random, 200), EVERY_KIND, 10_000)
+    assert history_of([samples], EVERY_KIND, 10_000) == in_pieces
+
+
 def test_the_random_samples_raise_every_kind():
     alarms, _ = history_of([random_samples(Random(1), 1500)], EVERY_KIND)
     assert {code for _, code, _ in alarms} == {r.code for r in EVERY_KIND} | {
