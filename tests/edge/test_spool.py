@@ -57,11 +57,8 @@ def test_a_backlog_is_merged_but_never_across_boots(spool):
 def test_a_long_backlog_goes_in_batches_of_bounded_size(spool):
     for start in range(0, 25_000, 5000):
         add(spool, *range(start, start + 5000))
-    assert [len(values) for values in deliver_all(Outbox(spool, "centre"))] == [
-        10_000,
-        10_000,
-        5000,
-    ]
+    sizes = list(map(len, deliver_all(Outbox(spool, "centre"))))
+    assert sizes == [10_000, 10_000, 5000]
 
 
 def test_records_stay_until_every_uplink_has_them(spool):

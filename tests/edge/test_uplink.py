@@ -1,5 +1,6 @@
 """The edge's real sender against the real server."""
 
+import gzip
 import shutil
 import threading
 import time
@@ -104,7 +105,7 @@ def test_an_edge_that_woke_in_1970_gets_in(site, monkeypatch, stored):
     assert stored() == [1]
 
 
-@pytest.mark.parametrize(("most", "cause"), [(16, "captive portal"), (15, "larger than 15 bytes")])
+@pytest.mark.parametrize(("most", "cause"), [(160, "captive portal"), (159, "larger than 159")])
 def test_a_captive_portal_acknowledges_nothing(tmp_path, monkeypatch, most, cause):
     monkeypatch.setattr(answer_size, "MOST_BYTES", most)
 
@@ -112,8 +113,9 @@ def test_a_captive_portal_acknowledges_nothing(tmp_path, monkeypatch, most, caus
         def do_POST(self):
             self.rfile.read(int(self.headers["Content-Length"]))
             self.send_response(200)
+            self.send_header("Content-Encoding", "gzip")
             self.end_headers()
-            self.wfile.write(b"<h1>Welcome</h1>")
+            self.wfile.write(gzip.compress(b"<h1>Welcome</h1>" * 10))
 
     with HTTPServer(("127.0.0.1", 0), Welcome) as portal:
         threading.Thread(target=portal.handle_request).start()
