@@ -5,6 +5,7 @@ import sys
 import time
 from pathlib import Path
 
+from pitlamp.health.durations import HOUR
 from pitlamp_edge.spool import database, records
 from pitlamp_edge.spool.cursor import keep_cursors
 from pitlamp_edge.spool.outbox import Outbox
@@ -25,15 +26,21 @@ TUNNEL_A_DAY = DAY / 25 * (32 + 28) + DAY / 120 * (148 + 92 + 2 * 28)
 
 def run(folder, scale):
     """A larger scale is a longer backlog. The live count is of one mine, so it is made once."""
-    backlog(folder, HOURS * scale)
+    backlog(folder, scale)
     if scale > 1:
         return
     inside = [tool("unshare"), "--net", sys.executable, "-m", __name__, folder]
     subprocess.run(inside, check=True)
 
 
-def backlog(folder, hours):
-    spool, samples = database.connect(folder), mine_samples(folder, hours * 3600)
+def backlog(folder, scale):
+    """The same hours again and again, which no one batch is long enough to gain from."""
+    spool, once = database.connect(folder), mine_samples(folder, HOURS * 3600)
+    samples = [
+        sample._replace(time=sample.time + turn * HOURS * HOUR)
+        for turn in range(scale)
+        for sample in once
+    ]
     keep_cursors(spool, ["centre"])
     for at in range(0, len(samples), 100):
         records.append(spool, samples[at : at + 100], CLOCK)
@@ -42,7 +49,7 @@ def backlog(folder, hours):
         size += len(sealed.payload) + 1000  # a request's and an answer's headers
         outbox.acknowledged(sealed)
     print(
-        f"a backlog of {hours} hours, {len(samples):,} samples:"
+        f"a backlog of {HOURS * scale} hours, {len(samples):,} samples:"
         f" {size / len(samples):.2f} bytes a sample; the target is 5",
         flush=True,
     )
