@@ -22,7 +22,7 @@ from pitlamp_services.fleet import sync_routes
 from pitlamp_services.health import alarm_routes
 from pitlamp_services.health import routes as health
 from pitlamp_services.historian import routes as historian
-from pitlamp_services.hook_path import routes as paths
+from pitlamp_services.hook_path import routes as hook_path
 from pitlamp_services.identity import oidc, page_routes, sign_in_routes, user_routes
 from pitlamp_services.ingest import routes as ingest
 from pitlamp_services.ingest.broker import Waker
@@ -39,7 +39,7 @@ from pitlamp_services.settings import Settings
 from pitlamp_services.support_requests import pages as support_pages
 from pitlamp_services.support_requests import routes as support
 from pitlamp_services.tiers import routes as tiers
-from pitlamp_services.tls import sync_routes as rotation
+from pitlamp_services.tls import sync_routes as tls
 from pitlamp_services.trends import pages as trend_pages
 from pitlamp_services.trends import routes as trends
 from pitlamp_services.vpn import routes as vpn
@@ -59,7 +59,7 @@ _CAPABILITIES = (
     historian,
     trends,
     trend_pages,
-    paths,
+    hook_path,
     health,
     alarm_routes,
     commissioning,
@@ -78,7 +78,7 @@ _CAPABILITIES = (
     orders,
     sync_routes,
     vpn,
-    rotation,
+    tls,
     portal,
     alarm_pages,
     engineer_pages,
