@@ -12,6 +12,7 @@ import pytest
 from pitlamp import batch
 from pitlamp.commands import State
 from pitlamp.model import About, Quality
+from pitlamp.sync import Position
 from pitlamp_edge import damaged_files
 from pitlamp_edge.archive.reading import read_archive
 from pitlamp_edge.archive.recorder import ArchiveRecorder
@@ -20,8 +21,9 @@ from pitlamp_edge.commands import journal
 from pitlamp_edge.commands.outcomes import Outcome
 from pitlamp_edge.edge_key import KEY_FILE
 from pitlamp_edge.protocols.links import Framing, Link
-from pitlamp_edge.spool import carving, database, records, salvage
+from pitlamp_edge.spool import carving, database, gaps, records, salvage
 from pitlamp_edge.spool.cursor import keep_cursors
+from pitlamp_edge.spool.database import transaction
 from pitlamp_edge.spool.known_assets import KnownAssets
 from pitlamp_edge.spool.outbox import Outbox
 from pitlamp_edge.spool.room import Room
@@ -172,6 +174,36 @@ def test_a_spool_of_which_nothing_is_left_still_leaves_a_gap(tmp_path):
     records.begin_run(spool, CLOCK)
     (online,) = drain(Outbox(spool, "centre"))
     assert (online.asset, online.point, online.qualities) == ("unit-1", "online", [Quality.STALE])
+
+
+def test_readings_that_survive_a_hole_show_that_their_asset_was_online(tmp_path):
+    spool = spool_with(tmp_path, 0)
+    lives = [sample("online", 0, 1, asset=name) for name in ("unit-1", "silent")]
+    records.append(spool, lives, CLOCK)
+    for at in range(1, 6):
+        counted = sample("bus.timeouts", at, at, asset="silent")
+        records.append(spool, [sample("busy", at, at), counted], CLOCK)
+    with transaction(spool):
+        gaps.cover(spool, 3, 4, marks_all=True)
+
+    online = {
+        s.asset: list(s.rows()) for s in drain(Outbox(spool, "centre")) if s.point == "online"
+    }
+    until_the_hole = [(NOON, 1, Quality.GOOD, None), (NOON + 1_000_001, 0, Quality.STALE, None)]
+    assert online["unit-1"] == [*until_the_hole, (NOON + 3_999_999, 1, Quality.GOOD, None)]
+    assert online["silent"] == until_the_hole
+
+
+def test_a_hole_that_the_centres_history_ends_in_leaves_no_old_value_holding(tmp_path):
+    spool = spool_with(tmp_path, 45)
+    with transaction(spool):
+        gaps.cover(spool, 20, 30, marks_all=True)
+    outbox = Outbox(spool, "centre")
+    outbox.take_over(Position(mark="abc", reach=NOON + 25 * 10**6), CLOCK)
+
+    had = [each for samples in history(26) for each in samples]
+    unknown = unknown_in(batch.to_series(had) + drain(outbox), 45)
+    assert [each.value for each in unknown] == [26, 27, 28, 29]
 
 
 def test_a_damaged_batch_is_sealed_again(tmp_path):

@@ -6,13 +6,16 @@ All of this runs inside the caller's transaction.
 """
 
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from pitlamp.batch import ClockReading
-from pitlamp.model import ONLINE, Quality, Sample
+from pitlamp.model import BUS_PREFIX, ONLINE, WRITE_PREFIX, Quality, Sample
 from pitlamp.times import Microseconds
 from pitlamp_edge.clock import read_clocks
 from pitlamp_edge.spool import latest, losses, records
+
+_RECORDS_SEARCHED = 2400
+"""Ten minutes of a busy site."""
 
 
 def reader_places(database: sqlite3.Connection) -> list[int]:
@@ -48,9 +51,40 @@ def cover(database: sqlite3.Connection, first: int, last: int, *, marks_all: boo
             if since > 1 and (record < first or since < each.time)
         ]
         restated = [each for record, each in changed if first <= record <= end]
+        known = {each.asset for each in restated if each.point == ONLINE}
+        marks += _returns(database, [mark for mark in marks if mark.asset not in known], end)
         bridge = records.Record(_clock_near(database, first), marks + restated, [])
         records.replace(database, first, end, bridge, len(restated), since - 1)
         first = end + 1
+
+
+def _returns(database: sqlite3.Connection, marks: list[Sample], after: int) -> list[Sample]:
+    """A reading that has survived shows that its asset was online, which nothing else will say."""
+    doubted = {mark.asset: mark for mark in marks if mark.point == ONLINE}
+    returns = []
+    for sample in _survivors(database, after) if doubted else ():
+        mark = doubted.get(sample.asset)
+        if mark and sample.point == ONLINE:
+            del doubted[sample.asset]
+        elif mark and _is_a_reading(sample) and sample.time > mark.time + 1:
+            returns.append(mark._replace(time=sample.time - 1, value=1, quality=Quality.GOOD))
+            del doubted[sample.asset]
+    return returns
+
+
+def _survivors(database: sqlite3.Connection, after: int) -> Iterator[Sample]:
+    """Up to the next damage."""
+    query = f"SELECT id, {records.CONTENT} FROM records WHERE id > ? ORDER BY id LIMIT ?"
+    rows = database.execute(query, (after, _RECORDS_SEARCHED)).fetchall()
+    for expected, (record_id, *content) in enumerate(rows, after + 1):
+        if record_id != expected or (record := records.read(*content)) is None:
+            return
+        yield from record.samples
+
+
+def _is_a_reading(sample: Sample) -> bool:
+    is_our_own = sample.point.startswith((BUS_PREFIX, WRITE_PREFIX))
+    return sample.quality is Quality.GOOD and not is_our_own
 
 
 def cover_damaged(database: sqlite3.Connection, record: int) -> None:

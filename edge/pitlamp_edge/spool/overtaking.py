@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from pitlamp.health.engine import IN_FLIGHT
-from pitlamp.model import ONLINE, Quality, Sample
+from pitlamp.model import Quality, Sample
 from pitlamp.times import Microseconds
 
 REASON = "the centre has this time from another copy of this edge"
@@ -32,6 +32,5 @@ def carried_over(
     return [
         sample._replace(time=until + 1)
         for sample in last.values()
-        if (sample.point == ONLINE and sample.quality is Quality.STALE)
-        or started < sample.time < until
+        if sample.quality is Quality.STALE or started < sample.time < until
     ]
