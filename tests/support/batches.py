@@ -89,7 +89,8 @@ class HandEdge:
 def received(db, edge_id, content, clock):
     """Puts a batch in the inbox without a server. Gives its id there."""
     delivery = Delivery(edge_id, content, clock)
-    assert not inbox.add(db, [delivery])
-    continuity.advance(db, [delivery])
+    with db.transaction():  # as the server does, so that both go by one now()
+        assert not inbox.add(db, [delivery])
+        continuity.advance(db, [delivery])
     query = "SELECT id FROM inbox WHERE (edge_id, digest) = (%s, %s)"
     return db.execute(query, [edge_id, delivery.digest]).fetchone()[0]
