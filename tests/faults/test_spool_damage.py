@@ -151,6 +151,29 @@ def test_no_one_page_makes_an_old_value_hold(tmp_path):
             assert len(unknown_in(drain(Outbox(spool, "centre")), 45)) < 25
 
 
+def test_garbage_in_a_pages_rows_stops_nothing_and_makes_no_old_value_hold(tmp_path):
+    """Rows lie at a page's end, where damage can leave its structure looking sound."""
+    with closing(spool_with(tmp_path, 10)) as spool:
+        had = drain(Outbox(spool, "centre"))
+        for samples in list(history(45))[10:]:
+            records.append(spool, [sample("online", 0, 1), *samples], CLOCK)
+    whole, random = tmp_path / database.FILE_NAME, Random(1)
+    for end in range(PAGE, whole.stat().st_size + 1, PAGE):
+        for length in (3, 12, 60):
+            (folder := tmp_path / f"{end}-{length}").mkdir()
+            overwrite(
+                shutil.copy(whole, folder / whole.name), end - length, random.randbytes(length)
+            )
+            with closing(salvage.open_spool(folder)) as spool:
+                keep_cursors(spool, ["centre"])
+                records.begin_run(spool, CLOCK)
+                records.append(spool, [sample("after", 500, 1)], CLOCK)
+                outbox = Outbox(spool, "centre")
+                series = drain(outbox)
+                assert len(unknown_in(had + series, 45)) < 25, folder.name
+                assert "after" in {each.point for each in series} and min(outbox.lost()) >= 0
+
+
 @pytest.mark.parametrize("where", [0, 0.5])
 def test_commits_behind_the_damage_in_a_log_are_kept(tmp_path, where):
     (live := tmp_path / "live").mkdir()

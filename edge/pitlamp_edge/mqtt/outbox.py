@@ -9,18 +9,10 @@ from pitlamp_edge.spool.database import transaction
 
 _ENOUGH_SAMPLES = 500
 
-# Only a point's first sample states its unit, and that record is soon deleted.
-_SCHEMA = """
-CREATE TABLE IF NOT EXISTS mqtt_units (
-    asset TEXT NOT NULL, point TEXT NOT NULL, unit TEXT NOT NULL, PRIMARY KEY (asset, point)
-)
-"""
-
 
 class MqttOutbox(Cursor):
     def __init__(self, database: sqlite3.Connection) -> None:
         super().__init__(database, CURSOR)
-        database.execute(_SCHEMA)
         if not self._last_record():  # a new cursor: an earlier one's units may be outdated
             database.execute("DELETE FROM mqtt_units")
         rows = database.execute("SELECT asset, point, unit FROM mqtt_units WHERE unit <> ''")

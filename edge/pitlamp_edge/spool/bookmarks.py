@@ -11,11 +11,6 @@ from pydantic import TypeAdapter
 
 from pitlamp.model import Sample
 
-_SCHEMA = """
-CREATE TABLE IF NOT EXISTS bookmarks (
-    source TEXT PRIMARY KEY, place TEXT NOT NULL, if_cut_off TEXT NOT NULL
-)
-"""
 _SAMPLES = TypeAdapter(list[Sample])
 
 
@@ -39,7 +34,6 @@ def keep(database: sqlite3.Connection, bookmarks: Iterable[Bookmark]) -> None:
 
 
 def kept(database: sqlite3.Connection) -> list[Bookmark]:
-    database.execute(_SCHEMA)
     return [
         Bookmark(source, place, _SAMPLES.validate_json(if_cut_off))
         for source, place, if_cut_off in database.execute("SELECT * FROM bookmarks")

@@ -12,7 +12,8 @@ from pitlamp_edge.sqlite_files import open_versioned
 FILE_NAME = "spool.sqlite"
 VERSION = 1
 
-_SCHEMA = f"""
+# A file whose schema reads otherwise counts as damaged, so any change here needs a new version.
+SCHEMA = f"""
 PRAGMA page_size = 4096;
 PRAGMA auto_vacuum = FULL;  -- gives space back after a backlog
 PRAGMA journal_mode = WAL;
@@ -83,6 +84,13 @@ CREATE TABLE IF NOT EXISTS delivered (
     payload BLOB NOT NULL
 );
 CREATE TABLE IF NOT EXISTS watched_assets (name TEXT PRIMARY KEY);
+CREATE TABLE IF NOT EXISTS bookmarks (
+    source TEXT PRIMARY KEY, place TEXT NOT NULL, if_cut_off TEXT NOT NULL
+);
+-- Only a point's first sample states its unit, and that record is soon deleted.
+CREATE TABLE IF NOT EXISTS mqtt_units (
+    asset TEXT NOT NULL, point TEXT NOT NULL, unit TEXT NOT NULL, PRIMARY KEY (asset, point)
+);
 CREATE TABLE IF NOT EXISTS progress (
     newest_sample INTEGER NOT NULL,
     last_commit INTEGER NOT NULL,
@@ -113,7 +121,7 @@ def connect(data_dir: Path) -> sqlite3.Connection:
     """A connection for one thread at a time."""
     path = data_dir / FILE_NAME
     try:
-        return open_versioned(path, VERSION, _SCHEMA, _SETTINGS)
+        return open_versioned(path, VERSION, SCHEMA, _SETTINGS)
     except sqlite3.Error as error:
         raise_if_damaged(error)
         raise PitlampError(f"cannot open the spool {path}: {error}") from None

@@ -9,7 +9,7 @@ from pitlamp.errors import PitlampError
 from pitlamp.model import ONLINE, Quality
 from pitlamp.process.private_files import make_private_folder, sync_folder
 from pitlamp_edge import damaged_files
-from pitlamp_edge.spool import carving, database, gaps, latest, losses, records, reserve
+from pitlamp_edge.spool import carving, database, gaps, latest, losses, records, reserve, soundness
 from pitlamp_edge.spool.database import transaction
 from pitlamp_edge.spool.known_assets import KnownAssets
 
@@ -17,6 +17,9 @@ log = logging.getLogger(__name__)
 
 _REQUEST = "spool.salvage"
 _CHECKED_WHOLE_UP_TO = 32 * 2**20
+_SIGNS = ("unsupported file format", "Could not decode")
+_MOST_VERSIONS = 100
+"""Beyond this, it is no later release that has written the number."""
 _RECORDS_A_COMMIT = 5000
 _HEADER_BYTES = 100
 _PAGE_COUNT = slice(28, 32)
@@ -50,14 +53,15 @@ def _is_damaged(path: Path) -> bool:
         return True
     try:
         with closing(_read_only(path)) as spool:
-            query = "PRAGMA quick_check(1)"
-            if size > _CHECKED_WHOLE_UP_TO:
-                query = "SELECT 'ok', count(*) FROM sqlite_schema"
-            return bool(spool.execute(query).fetchone()[0] != "ok")
+            (version,) = spool.execute("PRAGMA user_version").fetchone()
+            if database.VERSION < version <= _MOST_VERSIONS:
+                return False  # opening it will say why not
+            is_small = size <= _CHECKED_WHOLE_UP_TO
+            return version != database.VERSION or not soundness.is_sound(spool, is_small=is_small)
     except UnicodeDecodeError:
         return True
     except sqlite3.Error as error:
-        if damaged_files.is_corruption(error) or "unsupported file format" in str(error):
+        if damaged_files.is_corruption(error) or any(sign in str(error) for sign in _SIGNS):
             return True
         raise PitlampError(f"cannot open the spool {path}: {error}") from None
 
@@ -103,8 +107,9 @@ def _copy_records(path: Path, new: sqlite3.Connection) -> None:
     for record, row in carving.rows_in(path):
         match row:
             case [None, bytes(clock), int(count), bytes(packed), bytes(heads), int(newest), *_]:
-                if records.read(clock, packed, heads) is None:
+                if (found := records.read(clock, packed, heads)) is None:
                     continue
+                count = min(max(0, count), len(found.samples))
                 new.execute(
                     f"INSERT OR IGNORE INTO records ({records.COLUMNS}) VALUES (?, ?, ?, ?, ?, ?)",
                     (record, clock.decode(), count, packed, heads.decode(), newest),
@@ -124,22 +129,30 @@ def _copy_tables(path: Path, new: sqlite3.Connection) -> set[str]:
     unreadable = suppress(sqlite3.Error, UnicodeDecodeError)
     with unreadable, closing(_read_only(path)) as old:
         old.execute("PRAGMA writable_schema = ON")  # or else a file that is cut short is refused
-        query = "SELECT name, sql FROM sqlite_schema WHERE type = 'table' AND name <> 'records'"
-        for table, definition in old.execute(query).fetchall():
+        for table in soundness.TABLES:
             with unreadable:
-                new.execute(definition)  # those that are made when first needed
-            with unreadable:
-                for at, row in enumerate(old.execute(f'SELECT * FROM "{table}"')):
-                    if at == 0:
-                        new.execute(f'DELETE FROM "{table}"')
-                    new.execute(f'INSERT INTO "{table}" VALUES ({",".join("?" * len(row))})', row)
-                whole.add(table)
+                if _copy_table(old, new, table):
+                    whole.add(table)
     # They are sealed again from the records, and the centre stores a repeated sample once.
     new.execute(
         "DELETE FROM batches WHERE last_record >"
         " (SELECT total(last_record) FROM cursors WHERE uplink = batches.uplink)"
     )
     return whole
+
+
+def _copy_table(old: sqlite3.Connection, new: sqlite3.Connection, table: str) -> bool:
+    """False if a row of it made no sense."""
+    is_whole, is_first = True, True
+    for row in soundness.sound_rows(old, table):
+        if row is None:
+            is_whole = False
+            continue
+        if is_first:
+            new.execute(f"DELETE FROM {table}")
+            is_first = False
+        new.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+    return is_whole
 
 
 def _work_out_the_rest(new: sqlite3.Connection, whole: set[str], *, has_latest: bool) -> None:
