@@ -9,6 +9,9 @@ from typing import NamedTuple
 
 from pitlamp.errors import PitlampError
 
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+"""Samples come by the thousand, form no cycles, and are soon gone: searching them is a waste."""
+
 
 class _Subcommand(NamedTuple):
     module: str
@@ -117,6 +120,7 @@ def _run(name: str, arguments: list[str]) -> None:
         gc.disable()
         module = importlib.import_module(subcommand.module)
         gc.freeze()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         gc.enable()
         module.app(arguments, prog_name=f"pitlamp {name}")
     except ModuleNotFoundError as error:

@@ -1,17 +1,13 @@
 """How memory is managed in a process that has many threads, and runs for months."""
 
 import ctypes
-import gc
 
 _M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
 _LARGE_BLOCK = 2**17
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000
-"""Samples come by the thousand, form no cycles, and are soon gone: searching them is a waste."""
 
 
 def tune() -> None:
     """Before any thread starts. The settings of malloc are glibc's; others do without."""
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         # Otherwise each thread keeps the most that it has ever used, and no other can have it.
         mallopt(_M_ARENA_MAX, 1)
