@@ -11,6 +11,10 @@ def table_lines(heading: Sequence[str], rows: Sequence[Sequence[object]]) -> Ite
         yield "  ".join(cells).rstrip()
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def printable(text: str) -> str:
     """With a space for each character that could steer a terminal."""
     return "".join(char if char.isprintable() else " " for char in text)

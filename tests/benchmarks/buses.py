@@ -15,7 +15,7 @@ from pitlamp_edge.protocols.modbus.decoder import decode
 from pitlamp_edge.protocols.modbus.messages import Status, Transaction
 from pitlamp_edge.spool import database
 from pitlamp_edge.spool.outbox import Outbox
-from tests.benchmarks.fleet import centre_in
+from tests.benchmarks.centre import centre_in
 from tests.benchmarks.measuring import Watched, compile_sources
 from tests.support.frames import answer, ask
 from tests.support.processes import PITLAMP

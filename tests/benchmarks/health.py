@@ -30,7 +30,7 @@ from tests.support.site import RunningCentre, Services
 from tests.support.waiting import eventually
 from tests.support.wire import Wire
 
-EDGES, ASSETS, POINTS = 100, 10, 10
+EDGES, ASSETS, POINTS = 10, 10, 10
 LIMITS = [
     rule(f"Limit {n}", when=f"P{n} > 1.1 * Nominal", only_while="Run", on_delay=10)
     for n in range(POINTS)
@@ -51,11 +51,12 @@ WINDOWS = [
 
 
 def run(folder, scale):
+    """At ten times the usual size, there are 10,000 rules."""
     unusual_beside_three_sigma()
     with database_server(folder) as databases, databases.migrated_template() as template:
         for size, rounds in ((10_000, 2), (100, 5)):
             with databases.new(template) as database, connect(databases.url(database)) as db:
-                rates = samples_a_second(db, size, rounds)
+                rates = samples_a_second(db, EDGES * scale, size, rounds)
             for name, rate in rates.items():
                 cost = 1 - rate / rates["no engine"]
                 print(f"batches of {size:,}, {name}: {rate:,.0f} samples/s, {cost:.0%} less")
@@ -63,7 +64,7 @@ def run(folder, scale):
             latency(folder, databases.url(database))
 
 
-def edges_with(db, name, rules):
+def edges_with(db, how_many, name, rules):
     points = [
         {"name": name, "address": 0}
         for name in ("Run", "Nominal", *(f"P{n}" for n in range(POINTS)))
@@ -76,13 +77,13 @@ def edges_with(db, name, rules):
     with db.transaction():
         name_the_operator(db)
         site = registry.ensure_site(db, "Coal Ltd", "Pit")
-        ids = [registry.ensure_edge(db, site, f"{name} {n}").id for n in range(EDGES)]
+        ids = [registry.ensure_edge(db, site, f"{name} {n}").id for n in range(how_many)]
         for edge_id in ids:
             configurations.push(db, edge_id, config, "")
     return ids
 
 
-def samples_a_second(db, size, rounds):
+def samples_a_second(db, of_each_kind, size, rounds):
     """The three kinds of edge take turns, so that a busy spell hits each alike."""
     random, seconds = Random(1), count(1)
     first = [online(f"unit-{unit}", 0) for unit in range(ASSETS)]
@@ -103,12 +104,12 @@ def samples_a_second(db, size, rounds):
         ]
 
     kinds = {"no engine": [], "limits": LIMITS, "mixed": MIXED}
-    edges = {name: edges_with(db, name, rules) for name, rules in kinds.items()}
+    edges = {name: edges_with(db, of_each_kind, name, rules) for name, rules in kinds.items()}
     spent = {name: [] for name in kinds}
     for sequence, samples in enumerate([first, *(changes() for _ in range(rounds))], 1):
         clock = CLOCK.model_copy(update={"wall": samples[-1].time})
         content = payload(samples, sequence, clock)
-        for at, name in product(range(EDGES), kinds):
+        for at, name in product(range(of_each_kind), kinds):
             inbox_id = received(db, edges[name][at], content, clock)
             with (
                 patch.object(storing, "Follower", NoEngine)
@@ -119,7 +120,7 @@ def samples_a_second(db, size, rounds):
                 storing.store(db, inbox_id)
                 spent[name].append(time.perf_counter() - start)
     assert inbox.all_set_aside(db) == []
-    return {name: size / median(seconds[EDGES:]) for name, seconds in spent.items()}
+    return {name: size / median(seconds[of_each_kind:]) for name, seconds in spent.items()}
 
 
 class NoEngine:

@@ -12,6 +12,7 @@ from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
 from pitlamp.process.document_files import read_document
 from pitlamp.profiles.profile import Profile
+from pitlamp.terminal import counted
 from pitlamp_edge.captures import options, selection
 from pitlamp_edge.commissioning.surveying import survey_of
 from pitlamp_edge.discovery.findings import discovery_of
@@ -58,4 +59,4 @@ def _write_drafts(found: Discovery, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for path, draft in drafts.items():
         path.write_text(to_yaml(draft), encoding="utf-8")
-    print(f"{len(drafts)} draft profiles are in {folder}", file=sys.stderr)
+    print(f"Wrote {counted(len(drafts), 'draft profile')} to {folder}", file=sys.stderr)

@@ -18,7 +18,7 @@ from pitlamp.profiles.assets import find_profile
 from pitlamp.profiles.profile import Profile
 from pitlamp.profiles.raw_types import ByteOrder
 from pitlamp.tables import Table
-from pitlamp.terminal import printable, table_lines
+from pitlamp.terminal import counted, printable, table_lines
 
 app = command_group("Vendors' register maps, and profiles.")
 
@@ -104,10 +104,8 @@ def _report(imported: Imported) -> None:
     for place, reason in imported.skipped:
         print(printable(f"Skipped {place}: {reason}"), file=sys.stderr)
     print_notes(imported.notes)
-    print(
-        f"{len(imported.profile.points):,} points; {len(imported.skipped):,} rows skipped",
-        file=sys.stderr,
-    )
+    points, rows = len(imported.profile.points), len(imported.skipped)
+    print(f"{counted(points, 'point')}; {counted(rows, 'row')} skipped", file=sys.stderr)
 
 
 def _values(profile: Profile, capture: str, unit: int | None) -> list[str]:

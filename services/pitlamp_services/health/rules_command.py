@@ -9,6 +9,7 @@ from pitlamp.errors import PitlampError
 from pitlamp.health.examples import Examples, failures_of
 from pitlamp.process.commands import command_group
 from pitlamp.process.document_files import read_document
+from pitlamp.terminal import counted
 from pitlamp.times import parse_moment, to_iso
 
 app = command_group("Try health rules before they run.")
@@ -59,4 +60,4 @@ def backtest(
         for each in raised
     ]
     print_table(("code", "raised", "cleared", "times", "finding"), rows)
-    print(f"{len(rows):,} alarms")
+    print(counted(len(rows), "alarm"))

@@ -18,6 +18,7 @@ from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group
 from pitlamp.profiles.point import Point
 from pitlamp.profiles.profile import MOST_POINTS, Profile
+from pitlamp.terminal import counted
 from pitlamp_edge.config import load_config
 from pitlamp_edge.file_argument import DEFAULT_FILE, ConfigFile
 from pitlamp_edge.opcua_certificates import TrustList, application_uri_in, fingerprint
@@ -103,7 +104,7 @@ def browse(
     text = to_yaml(Profile(version=1, description=f"A draft from {settings.url}", points=points))
     if draft:
         draft.write_text(text, encoding="utf-8")
-        print(f"{len(points):,} points are in {draft}", file=sys.stderr)
+        print(f"Wrote {counted(len(points), 'point')} to {draft}", file=sys.stderr)
     else:
         sys.stdout.buffer.write(text.encode())
 
