@@ -85,7 +85,9 @@ def compiled(text: str) -> Compiled:
         raise ValueError("put a name that holds # in [brackets]")
     try:
         tree = ast.parse(source, mode="eval").body
-    except (SyntaxError, RecursionError, MemoryError):
+    except (SyntaxError, RecursionError, MemoryError) as error:
+        if not isinstance(error, SyntaxError) or "too many nested" in error.msg:
+            raise ValueError("the expression is nested too deeply") from None
         raise ValueError(
             "this is no expression; compare with == or <, and join with and, or"
         ) from None

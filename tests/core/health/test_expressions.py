@@ -80,3 +80,8 @@ def test_a_range_holds_the_result_of_any_values_in_the_ranges(text, a, b):
     wide = compiled(text).span({"online": (1, 1), "a": (a[0], a[2]), "b": (b[0], b[2])})
     exact = compiled(text).number({"online": (1, 1), "a": (a[1], a[1]), "b": (b[1], b[1])})
     assert wide is None or wide[0] <= exact <= wide[1]
+
+
+def test_too_many_brackets_are_named_as_the_cause():
+    with pytest.raises(ValueError, match="nested too deeply"):
+        compiled("(" * 300 + "1" + ")" * 300)
