@@ -9,8 +9,11 @@ _LOGIN_PAGE = b"<html><body><h1>Welcome</h1><form>Accept the terms to go on</for
 
 def acknowledgement_lost(site, random):
     def mischief(exchange):
+        status, headers, body = exchange.forward()
+        if status != 200:  # the edge must hear a refusal, or it would never be acknowledged
+            exchange.answer(status, headers, body)
         exchange.hang_up()
-        return exchange.forward()[0] == 200
+        return status == 200
 
     yield from _suffered(site, mischief)
 
