@@ -1,14 +1,17 @@
 """`pitlamp edge run` on a pseudo-terminal."""
 
 import os
+import signal
 import termios
 import threading
-from contextlib import closing
+import time
+from contextlib import closing, suppress
 
 import psutil
 import pytest
 
 from pitlamp.model import Quality
+from pitlamp_edge.clock import wall_time
 from pitlamp_edge.sources.modbus_listener.listener import Listener
 from pitlamp_edge.sources.modbus_listener.settings import ListenerSettings
 from pitlamp_edge.sources.source import Outlets
@@ -89,6 +92,35 @@ def test_a_stalled_disk_does_not_stall_the_reader(services, wire):
         assert spooled_values(edge.data_dir, "unit-1", "hr.0") == []
 
     eventually(lambda: spooled_values(edge.data_dir, "unit-1", "hr.0") == list(range(2000)))
+
+
+def test_a_reader_that_was_held_up_records_a_gap_and_no_misdated_value(services, wire):
+    edge = services.edge(wire.link, baud=115200)
+    edge.says("listening")
+    wire.send(read(1, 0, [1, 1]))
+    eventually(lambda: spooled_values(edge.data_dir, "unit-1", "hr.0"))
+
+    edge.process.send_signal(signal.SIGSTOP)
+    eventually(lambda: psutil.Process(edge.process.pid).status() == psutil.STATUS_STOPPED)
+    stopped = wall_time()
+    os.set_blocking(wire.far_end, False)
+    with suppress(BlockingIOError):  # until the kernel has no more room
+        while True:
+            wire.send(read(1, 0, [666, 666]))
+    time.sleep(1.5)
+    edge.process.send_signal(signal.SIGCONT)
+    edge.says("was not read in time")
+
+    def is_heard_again():
+        with suppress(BlockingIOError):
+            wire.send(read(1, 0, [2, 2]))
+        return 2 in spooled_values(edge.data_dir, "unit-1", "hr.0")
+
+    eventually(is_heard_again)
+    samples = spooled(edge.data_dir)
+    assert spooled_values(edge.data_dir, "unit-1", "hr.0") == [1, 2]
+    assert states(samples, "unit-1") == [(1, Quality.GOOD), (0, Quality.STALE), (1, Quality.GOOD)]
+    assert all(each.time < stopped for each in samples if each.quality is Quality.STALE)
 
 
 def test_a_clean_stop_spools_everything_and_closes_the_record(services, wire):

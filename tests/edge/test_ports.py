@@ -1,4 +1,4 @@
-"""Network ports, and finding a line's baud rate and parity."""
+"""Network ports, finding a line's baud rate and parity, and keeping up with it."""
 
 import json
 import socket
@@ -9,6 +9,7 @@ from random import Random
 import pytest
 from pymodbus.framer import FramerAscii
 
+from pitlamp_edge.ports.lag import Lag
 from pitlamp_edge.ports.settings import PortSettings
 from pitlamp_edge.protocols.links import SERIAL_LINE
 from pitlamp_edge.protocols.modbus.line_search import LineSearch
@@ -137,3 +138,25 @@ def test_decode_follows_the_taps_stream_as_it_comes(server):
             line = json.loads(decode.stdout.readline())
             assert (line["time"], line["values"]) == ("2016-08-25T12:33:03.000000Z", [value, 1])
     assert decode.returncode == 0
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_reader_knows_of_every_overrun_and_is_otherwise_left_alone(seed):
+    random, rate, room = Random(seed), 11_520, 20_000
+    load, longest_pause = random.uniform(0.1, 1), [0.3, 0.6, 3][seed % 3]
+    lag, now, waiting, has_lost, late_reads = Lag(rate, 0), 0.0, 0, False, 0
+    for _ in range(2000):
+        now += (pause := random.uniform(0, longest_pause))
+        waiting += int(pause * rate * load)
+        has_lost, waiting = has_lost or waiting > room, min(waiting, room)
+        waiting -= (size := min(waiting, 4095))
+
+        late_reads += (is_late := lag.is_late(size, now, now))
+        assert is_late or not has_lost
+        has_lost = has_lost and waiting > 0
+    assert longest_pause > 0.3 or not late_reads
+
+
+def test_bytes_that_come_faster_than_the_line_are_not_late():
+    lag = Lag(960, 0)
+    assert not any(lag.is_late(4095, second, second) for second in range(1, 100))

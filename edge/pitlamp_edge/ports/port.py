@@ -16,6 +16,8 @@ class PortError(Exception):
 class Port(ABC):
     bytes_a_second: float | None = None
     """What the line can carry, if that is known."""
+    is_behind = False
+    """The last read came too late to date what it gave, and bytes may have been lost."""
 
     @abstractmethod
     def read(self, timeout: float) -> Chunks:

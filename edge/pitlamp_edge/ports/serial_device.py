@@ -9,9 +9,11 @@ import logging
 import os
 import struct
 import termios
+import time
 from contextlib import suppress
 
 from pitlamp_edge.clock import wall_time
+from pitlamp_edge.ports.lag import Lag
 from pitlamp_edge.ports.port import Port, PortError, read_descriptor
 from pitlamp_edge.ports.settings import LineSetting, PortSettings
 from pitlamp_edge.protocols.links import Chunks, Framing, Link
@@ -46,7 +48,9 @@ class SerialDevice(Port):
         os.close(self._descriptor)
 
     def read(self, timeout: float) -> Chunks:
+        began = time.monotonic()
         data = read_descriptor(self._descriptor, timeout)
+        self.is_behind = self._lag.is_late(len(data), began, time.monotonic())
         chunks: Chunks = [(self._link, data, wall_time())] if data else []
         if self._search is None:
             return chunks
@@ -89,3 +93,4 @@ class SerialDevice(Port):
         except (termios.error, OSError) as error:
             raise PortError(f"it is no serial port, or refuses {line}: {error}") from None
         self._line, self.bytes_a_second = line, line.bytes_a_second
+        self._lag = Lag(line.bytes_a_second, time.monotonic())

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import TypeVar
@@ -16,6 +17,7 @@ from pitlamp_edge.sources.source import Outlets, Source
 log = logging.getLogger(__name__)
 
 _REOPEN_SECONDS = 0.25
+_SECONDS_BETWEEN_WARNINGS = 600
 
 SettingsT = TypeVar("SettingsT", bound=RegisterSettings)
 
@@ -27,6 +29,7 @@ class LinkedSource(Source[SettingsT]):
         self._recorder = recorder
         self._has_opened = False
         self._trouble = ""
+        self._next_warning = 0.0
 
     @abstractmethod
     def _use_link(self, is_over: Callable[[], bool]) -> None:
@@ -54,6 +57,16 @@ class LinkedSource(Source[SettingsT]):
         if trouble != self._trouble:
             self._trouble = trouble
             log.warning("%s: %s", self._settings.name, trouble)
+
+    def _fell_behind(self, heard_until: int) -> None:
+        self._put(self._recorder.interrupted(heard_until))
+        if time.monotonic() >= self._next_warning:
+            self._next_warning = time.monotonic() + _SECONDS_BETWEEN_WARNINGS
+            log.warning(
+                "%s: %s was not read in time, which leaves a gap: this PC is too busy",
+                self._settings.name,
+                self._settings.location,
+            )
 
     def _is_ready_to_record(self, now: int) -> bool:
         """Takes up new settings. With the intake full, it records the gap instead."""

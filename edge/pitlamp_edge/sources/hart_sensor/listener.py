@@ -22,9 +22,15 @@ class BoardListener(LinkedSource[HartSensorSettings]):
         sniffer = Sniffer()
         with closing(open_port(self._settings)) as port:
             self._opened()
+            heard_until = port.now()
             while not is_over():
-                noise_before = sniffer.noise_bytes
-                frames, now = sniffer.feed(port.read(_READ_SECONDS)), port.now()
+                chunks, now = port.read(_READ_SECONDS), port.now()
+                if port.is_behind:
+                    self._fell_behind(heard_until)
+                    sniffer = Sniffer()
+                    continue
+                heard_until, noise_before = now, sniffer.noise_bytes
+                frames = sniffer.feed(chunks)
                 if self._is_ready_to_record(now):
                     noise_bytes = sniffer.noise_bytes - noise_before
                     self._put(self._sampling.samples(frames, noise_bytes, now))
