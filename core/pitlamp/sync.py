@@ -26,6 +26,10 @@ AFTER_HEADER = "Pitlamp-After"
 """The mark of the last batch that this centre acknowledged, by which both notice a restore."""
 
 NO_MARK = "0"
+MARK_PATTERN = r"^[0-9a-f]{1,10}$"
+
+GRACE_SECONDS = 35
+"""Once an edge's report is this late, its values are not live, and a copy of it may take over."""
 
 KEY_ALGORITHM = "ES256"
 KEY_CURVE = "P-256"

@@ -10,13 +10,14 @@ from typing import Annotated, Any
 
 from pydantic import Field, Json, TypeAdapter, ValidationError
 
+from pitlamp import sync
 from pitlamp.batch import Instant
 from pitlamp.model import About, Name, Quality, Sample
 from pitlamp_edge.spool import database
 
 _Count = Annotated[int, Field(ge=0, lt=2**53)]
 _Epoch = Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]
-_Mark = Annotated[str, Field(pattern=r"^[0-9a-f]{1,10}$")]
+_Mark = Annotated[str, Field(pattern=sync.MARK_PATTERN)]
 _Number = Annotated[float, Field(allow_inf_nan=False)]
 _Text = Annotated[str, Field(pattern=r"^[^\x00]*$")]
 

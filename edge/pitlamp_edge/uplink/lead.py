@@ -3,13 +3,11 @@
 import threading
 import time
 
+from pitlamp import sync
 from pitlamp.times import SECOND, Microseconds
 from pitlamp_edge.clock import monotonic_time
 
 SECOND_COPY = "another copy of this edge was heard just now, and goes first"
-
-_GRACE_SECONDS = 35
-"""A centre lets another copy take over only once a report is this late."""
 
 
 class Lead:
@@ -17,7 +15,7 @@ class Lead:
 
     def __init__(self, reports_every: int) -> None:
         self.is_second_copy = False
-        self._lasts = (reports_every + _GRACE_SECONDS) * SECOND
+        self._lasts = (reports_every + sync.GRACE_SECONDS) * SECOND
         self._sure_until: Microseconds = 0
         self._news = threading.Condition()
 

@@ -8,8 +8,6 @@ from pitlamp_services.database import Connection, as_json, one_row
 from pitlamp_services.ingest.delivery import Delivery
 
 _MISDATED_BEYOND = 120 * SECOND
-_PATIENCE_SECONDS = 35
-"""How late an edge's next report may be before its values no longer count as live."""
 
 
 def advance(db: Connection, deliveries: Sequence[Delivery]) -> None:
@@ -24,7 +22,7 @@ def advance(db: Connection, deliveries: Sequence[Delivery]) -> None:
         f"""
         UPDATE edges SET
             last_contact_at = now(), clock_error = edge_time - extract(epoch FROM now()),
-            current_for = make_interval(secs => reports_every + {_PATIENCE_SECONDS}),
+            current_for = make_interval(secs => reports_every + {sync.GRACE_SECONDS}),
             backlog = new.backlog, free_disk_percent = new.free_disk_percent,
             lost_samples = new.lost_samples, damaged_files = new.damaged_files,
             agent_version = version,

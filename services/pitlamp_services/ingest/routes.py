@@ -22,7 +22,7 @@ router = APIRouter(tags=["sync"])
 
 _Clock = Annotated[str | None, Header(alias=sync.CLOCK_HEADER)]
 _Status = Annotated[str | None, Header(alias=sync.STATUS_HEADER)]
-_After = Annotated[str | None, Header(alias=sync.AFTER_HEADER, pattern=r"^[0-9a-f]{1,10}$")]
+_After = Annotated[str | None, Header(alias=sync.AFTER_HEADER, pattern=sync.MARK_PATTERN)]
 
 
 @router.post(sync.BATCHES_PATH, openapi_extra=FILE_BODY, response_model=Acknowledgement)
