@@ -18,14 +18,19 @@ FOLDER = "damaged"
 MOST_FILES = 20
 MOST_BYTES = 256 * 2**20
 
+_CORRUPTION_WITHOUT_ITS_CODE = ("unsupported file format", "Could not decode to UTF-8")
+
 T = TypeVar("T")
 
 _is_only_looking = ContextVar("is_only_looking", default=False)
 
 
 def is_corruption(error: BaseException) -> bool:
+    if isinstance(error, UnicodeDecodeError):  # SQLite's own message quotes the garbage
+        return True
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+    has_the_code = code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+    return has_the_code or str(error).startswith(_CORRUPTION_WITHOUT_ITS_CODE)
 
 
 def listed(data_dir: Path) -> list[Path]:

@@ -5,7 +5,7 @@ import sqlite3
 from bisect import bisect_right
 from contextlib import closing
 from random import Random
-from uuid import uuid4
+from uuid import UUID, uuid4
 
 import pytest
 
@@ -138,6 +138,19 @@ def test_a_damaged_file_costs_only_its_damaged_pages(sound, tmp_path, kind):
     assert bool(unknown) == bool(most_lost)
     assert "after" in {each.point for each in series}
     assert damaged_files.listed(tmp_path)[-1].name.endswith("spool.sqlite")
+
+
+def test_no_one_byte_of_the_header_costs_a_sample_or_stops_recording(tmp_path):
+    spool_with(tmp_path, 5).close()
+    whole = tmp_path / database.FILE_NAME
+    for at in range(100):
+        (folder := tmp_path / str(at)).mkdir()
+        overwrite(shutil.copy(whole, folder / whole.name), at, b"\x99")
+        with closing(salvage.open_spool(folder)) as spool:
+            keep_cursors(spool, ["centre"])
+            records.append(spool, [sample("after", 500, 1)], CLOCK)
+            series = drain(Outbox(spool, "centre"))
+        assert not unknown_in(series, 5) and "after" in {each.point for each in series}, at
 
 
 def test_no_one_page_makes_an_old_value_hold(tmp_path):
@@ -279,8 +292,7 @@ def test_a_running_agent_salvages_its_spool_and_tells_the_centre(centre, service
     assert "damaged and set aside" in pitlamp("edge", "status", edge.file).stdout
 
 
-def test_the_journal_of_commands_keeps_both_sides_of_its_damage(tmp_path):
-    ids = [uuid4() for _ in range(300)]
+def journal_of(ids, tmp_path):
     (live := tmp_path / "live").mkdir()
     first = journal.Journal(live, has_centre=True)
     for each in ids:
@@ -288,6 +300,27 @@ def test_the_journal_of_commands_keeps_both_sides_of_its_damage(tmp_path):
     path = tmp_path / journal.FILE_NAME
     with closing(sqlite3.connect(live / journal.FILE_NAME)) as source:
         source.execute("VACUUM INTO ?", (str(path),))
+    return path
+
+
+def test_garbage_anywhere_in_the_journal_of_commands_holds_up_no_later_report(tmp_path):
+    sound = journal_of([UUID(int=n) for n in range(12)], tmp_path).read_bytes()
+    used = [at for at, byte in enumerate(sound) if byte]
+    random, later = Random(1), journal.Entry(UUID(int=99), False, NOON, "ann", "write")
+    for number, at in enumerate([*range(16, 64), *random.sample(used, 150)]):
+        (folder := tmp_path / str(number)).mkdir()
+        (path := folder / journal.FILE_NAME).write_bytes(sound)
+        overwrite(path, at, bytes([random.randrange(128, 256)]))
+
+        reopened = journal.Journal(folder, has_centre=True)
+        reopened.note(later, Outcome(State.FAILED))
+        assert reopened.unreported()[-1].id == later.id
+        assert journal.newest_entries(folder, 20)[-1]["actor"] == "ann"
+
+
+def test_the_journal_of_commands_keeps_both_sides_of_its_damage(tmp_path):
+    ids = [uuid4() for _ in range(300)]
+    path = journal_of(ids, tmp_path)
     overwrite(path, path.read_bytes().index(ids[150].hex.encode()) // PAGE * PAGE, bytes(PAGE))
 
     journal.Journal(tmp_path, has_centre=True)

@@ -7,12 +7,19 @@ from pathlib import Path
 from typing import NamedTuple
 from uuid import UUID
 
+from pydantic import ValidationError
+
 from pitlamp.commands import MOST_REPORTS, LocalWrite, Output, Report, State, as_text
 from pitlamp.errors import PitlampError
 from pitlamp.times import Microseconds
 from pitlamp_edge import damaged_files
 from pitlamp_edge.commands.outcomes import Outcome
-from pitlamp_edge.sqlite_files import open_versioned
+from pitlamp_edge.sqlite_files import (
+    forbids_writing,
+    has_schema,
+    is_of_a_later_release,
+    open_versioned,
+)
 
 FILE_NAME = "commands.sqlite"
 VERSION = 1
@@ -23,6 +30,7 @@ _PRUNE_EVERY = 100
 _OUTPUT_AT_ONCE = 2**18
 _INTERRUPTED = "the edge stopped while this was under way"
 
+# A file whose schema reads otherwise counts as damaged, so any change here needs a new version.
 _SCHEMA = f"""
 PRAGMA journal_mode = WAL;
 BEGIN IMMEDIATE;
@@ -182,32 +190,55 @@ def _report_of(row: sqlite3.Row) -> Report:
 
 
 def _connect_or_salvage(data_dir: Path) -> sqlite3.Connection:
-    path, rows = data_dir / FILE_NAME, []
+    path = data_dir / FILE_NAME
+    is_damaged = path.exists() and forbids_writing(path)
     with closing(sqlite3.connect(path)) as old:
-        try:
-            is_damaged = old.execute("PRAGMA quick_check(1)").fetchone() != ("ok",)
-        except sqlite3.Error as error:
-            is_damaged = damaged_files.is_corruption(error)
-        if is_damaged:
-            rows = _readable_rows(old)
+        is_damaged = is_damaged or _is_damaged(old)
+        rows = _sound_rows(old) if is_damaged else []
     if is_damaged:
         damaged_files.set_database_aside(data_dir, path)
     database = _connect(data_dir)
     for row in rows:
-        with suppress(sqlite3.IntegrityError):
+        with suppress(sqlite3.IntegrityError, sqlite3.OperationalError):
             database.execute(f"INSERT INTO entries VALUES ({', '.join('?' * len(row))})", row)
     return database
 
 
-def _readable_rows(old: sqlite3.Connection) -> list[tuple[object, ...]]:
+def _is_damaged(old: sqlite3.Connection) -> bool:
+    """SQLite checks only its trees, and one garbled entry would hold up every later report."""
+    try:
+        (version,) = old.execute("PRAGMA user_version").fetchone()
+        if is_of_a_later_release(version, VERSION):
+            return False
+        if old.execute("PRAGMA integrity_check(1)").fetchone() != ("ok",):
+            return True
+        if not old.execute("SELECT 1 FROM sqlite_schema").fetchone():
+            return bool(version)
+        if version != VERSION or not has_schema(old, _SCHEMA):
+            return True
+        old.row_factory = sqlite3.Row
+        return not all(map(_is_sound, old.execute("SELECT * FROM entries")))
+    except (sqlite3.Error, UnicodeDecodeError) as error:
+        return damaged_files.is_corruption(error)
+
+
+def _is_sound(row: sqlite3.Row) -> bool:
+    try:
+        _report_of(row)
+    except (ValidationError, IndexError):
+        return False
+    return True
+
+
+def _sound_rows(old: sqlite3.Connection) -> list[sqlite3.Row]:
     """From both ends, as far as the damage."""
-    rows = {}
+    old.row_factory, rows = sqlite3.Row, {}
     for order in ("ASC", "DESC"):
-        with suppress(sqlite3.Error):
+        with suppress(sqlite3.Error, UnicodeDecodeError):
             old.execute("PRAGMA writable_schema = ON")  # or a file that is cut short is refused
             for row in old.execute(f"SELECT * FROM entries ORDER BY number {order}"):
                 rows[row[0]] = row
-    return list(rows.values())
+    return list(filter(_is_sound, rows.values()))
 
 
 def _connect(data_dir: Path) -> sqlite3.Connection:

@@ -12,14 +12,12 @@ from pitlamp_edge import damaged_files
 from pitlamp_edge.spool import carving, database, gaps, latest, losses, records, reserve, soundness
 from pitlamp_edge.spool.database import transaction
 from pitlamp_edge.spool.known_assets import KnownAssets
+from pitlamp_edge.sqlite_files import forbids_writing, is_of_a_later_release
 
 log = logging.getLogger(__name__)
 
 _REQUEST = "spool.salvage"
 _CHECKED_WHOLE_UP_TO = 32 * 2**20
-_SIGNS = ("unsupported file format", "Could not decode")
-_MOST_VERSIONS = 100
-"""Beyond this, it is no later release that has written the number."""
 _RECORDS_A_COMMIT = 5000
 _HEADER_BYTES = 100
 _PAGE_COUNT = slice(28, 32)
@@ -49,19 +47,17 @@ def open_spool(data_dir: Path) -> sqlite3.Connection:
 def _is_damaged(path: Path) -> bool:
     """A large file is not read through: its damage is found when it gets in the way."""
     size = path.stat().st_size
-    if size == 0 or carving.read_log(path).is_damaged:
+    if size == 0 or forbids_writing(path) or carving.read_log(path).is_damaged:
         return True
     try:
         with closing(_read_only(path)) as spool:
             (version,) = spool.execute("PRAGMA user_version").fetchone()
-            if database.VERSION < version <= _MOST_VERSIONS:
+            if is_of_a_later_release(version, database.VERSION):
                 return False  # opening it will say why not
             is_small = size <= _CHECKED_WHOLE_UP_TO
             return version != database.VERSION or not soundness.is_sound(spool, is_small=is_small)
-    except UnicodeDecodeError:
-        return True
-    except sqlite3.Error as error:
-        if damaged_files.is_corruption(error) or any(sign in str(error) for sign in _SIGNS):
+    except (sqlite3.Error, UnicodeDecodeError) as error:
+        if damaged_files.is_corruption(error):
             return True
         raise PitlampError(f"cannot open the spool {path}: {error}") from None
 

@@ -5,7 +5,6 @@ Records and batches' payloads have checksums of their own.
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing
 from typing import Annotated, Any
 
 from pydantic import Field, Json, TypeAdapter, ValidationError
@@ -14,6 +13,7 @@ from pitlamp import sync
 from pitlamp.batch import Instant
 from pitlamp.model import About, Name, Quality, Sample
 from pitlamp_edge.spool import database
+from pitlamp_edge.sqlite_files import has_schema
 
 _Count = Annotated[int, Field(ge=0, lt=2**53)]
 _Epoch = Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]
@@ -58,20 +58,10 @@ def sound_rows(spool: sqlite3.Connection, table: str) -> Iterator[tuple[object, 
 
 
 def is_sound(spool: sqlite3.Connection, *, is_small: bool) -> bool:
-    if _schema_of(spool) != _expected_schema():
+    if not has_schema(spool, database.SCHEMA):
         return False
     tables = [table for table in TABLES if is_small or table not in _READ_ONLY_WHEN_NEEDED]
     for scope in ["1"] if is_small else tables:  # a number is for the whole file
         if spool.execute(f"PRAGMA integrity_check({scope})").fetchone()[0] != "ok":
             return False
     return all(row is not None for table in tables for row in sound_rows(spool, table))
-
-
-def _schema_of(spool: sqlite3.Connection) -> set[tuple[object, ...]]:
-    return set(spool.execute("SELECT type, name, tbl_name, sql FROM sqlite_schema"))
-
-
-def _expected_schema() -> set[tuple[object, ...]]:
-    with closing(sqlite3.connect(":memory:")) as new:
-        new.executescript(database.SCHEMA)
-        return _schema_of(new)
