@@ -66,13 +66,18 @@ def compare(databases, samples, is_timed=True):
                 write_samples(db, edge_id, batch.to_series(samples[first : first + BATCH]))
 
         def report(design, size_of):
-            db.execute("VACUUM ANALYZE samples")
-            [(size,)] = db.execute(f"SELECT {size_of}('samples')")
+            db.execute("VACUUM ANALYZE samples, rollups")
+            [(size, rolled_up, rows)] = db.execute(
+                f"SELECT {size_of}('samples') AS size, {size_of}('rollups') AS rolled_up, count(*)"
+                " FROM rollups"
+            )
             times = timings(db, edge_id, samples) if is_timed else ""
-            print(f"  {design:28} {size / len(samples):6.2f} bytes a sample{times}", flush=True)
+            print(
+                f"  {design:28} {size / len(samples):6.2f} bytes a sample, and"
+                f" {rolled_up / rows:.1f} for each of {rows:,} rollups{times}"
+            )
 
-        if is_timed:
-            rollups.catch_up(db, for_seconds=3600)
+        rollups.catch_up(db, for_seconds=3600)
         report("plain table", "pg_total_relation_size")
         timescale.adopt_if_present(db)
         run_compression_job(db)

@@ -13,6 +13,7 @@ from pitlamp_services.trends import rollups
 from tests.benchmarks.own_centre import new_database, running_centre
 from tests.support.fleet import measure, subscribe
 from tests.support.people import People
+from tests.support.timescale import run_compression_job
 
 ASSETS, POINTS, EVERY = 15, 4, timedelta(minutes=10)
 LIMIT_MS = 200
@@ -55,7 +56,8 @@ def load(db, end, every):
     began, asset_id = time.perf_counter(), points[0].asset_id
     while rollups.advance(db, edge_id, asset_id):
         pass
-    db.execute("ANALYZE rollups")
+    run_compression_job(db)
+    db.execute("ANALYZE")
     print(f"{count // ASSETS:,} rolled up in {time.perf_counter() - began:.0f} s", flush=True)
     return asset_id, [point.id for point in points if point.asset_id == asset_id]
 

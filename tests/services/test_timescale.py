@@ -71,6 +71,8 @@ def test_samples_and_trends_are_the_same_once_compressed(db, site):
     db.execute("TRUNCATE rollups, rollup_marks")
     compress(db)
     assert (stored(db), trends(), rolled_up()) == before
+    compress(db)
+    assert trends() == before[2]
 
     query = "SELECT value FROM samples WHERE value > 1e308 LIMIT 1"
     with db.cursor().copy(f"COPY ({query}) TO STDOUT (FORMAT binary)") as copy:
@@ -96,6 +98,26 @@ def test_a_backlog_arrives_into_compressed_chunks(db, site):
     [conflict] = inbox.all_set_aside(db)
     assert "is stored as 1.0, and this batch says 99.0" in conflict.error
     assert stored(db) == before
+
+
+def test_late_samples_mend_compressed_rollups(db, site):
+    samples = [sample(point, 1 + n * 200, n % 7) for point in "AB" for n in range(4000)]
+    site.deliver(online("unit-1", 0), *samples[::2])
+    rollups.catch_up(db, for_seconds=600)
+    compress(db)
+    query = "SELECT count(*) FROM chunk_columnstore_stats('rollups') WHERE compression_status = %s"
+    assert db.execute(query, ["Compressed"]).fetchone()[0] > 1
+    db.execute("SET timescaledb.max_tuples_decompressed_per_dml_transaction = 10")
+
+    def rolled_up():
+        rollups.catch_up(db, for_seconds=600)
+        return db.execute("TABLE rollups ORDER BY point_id, seconds, time").fetchall()
+
+    before = rolled_up()
+    site.deliver(*samples[1::2])
+    mended = rolled_up()
+    db.execute("TRUNCATE rollups, rollup_marks")
+    assert before != mended == rolled_up()
 
 
 def test_decoding_again_unpacks_more_than_the_servers_limit(db, site):
@@ -152,7 +174,8 @@ def test_a_plain_database_moves_over_with_progress_or_not_at_all(databases, monk
             [at(0)],
         )
         db.execute("DELETE FROM samples WHERE point_id = 4")
-        before = stored(db)
+        db.execute("INSERT INTO rollups VALUES (%s, 1, 2, 450, 300, 2, 1, 300)", [at(0)])
+        before, summaries = stored(db), db.execute("TABLE rollups").fetchall()
         monkeypatch.setattr(timescale, "_PAGES_AT_A_TIME", 7)
         monkeypatch.setattr(timescale, "_SECONDS_BETWEEN_REPORTS", 0)
 
@@ -170,8 +193,9 @@ def test_a_plain_database_moves_over_with_progress_or_not_at_all(databases, monk
         migrations.upgrade(db, url)
         progress = capsys.readouterr().out.splitlines()
         assert len(progress) > 20
-        assert progress[-1].endswith(f"step 2 of 2: 100%, {len(before):,} samples")
+        assert progress[-3].endswith(f"samples, step 2 of 2: 100%, {len(before):,} rows")
 
         compress(db)
         assert stored(db) == before
+        assert db.execute("TABLE rollups").fetchall() == summaries
         assert db.execute("TABLE operators_own").fetchone() == (len(before),)

@@ -14,7 +14,7 @@ def run_compression_job(db):
     """The job that the server would run by itself. Without TimescaleDB, nothing."""
     if db.execute("SELECT to_regnamespace('timescaledb_information')").fetchone()[0]:
         [(job,)] = db.execute(
-            "SELECT job_id FROM timescaledb_information.jobs WHERE proc_name = 'compress_samples'"
+            "SELECT job_id FROM timescaledb_information.jobs WHERE proc_name = 'compress_history'"
         )
         db.execute(f"CALL run_job({job})")
 

@@ -177,7 +177,7 @@ def _tidy(db: Connection, end: datetime) -> None:
         """
     ).fetchall()
     point_ids = [[row.id for row in empty]]
-    for table in ("samples", "latest_samples"):
+    for table in ("samples", "latest_samples", "rollups"):
         db.execute(f"DELETE FROM {table} WHERE point_id = ANY(%s)", point_ids)
     db.execute("DELETE FROM points WHERE id = ANY(%s)", point_ids)
     db.execute(

@@ -5,6 +5,7 @@ from collections import deque
 from datetime import UTC, datetime, timedelta
 
 from pitlamp_services.database import Connection, one_row
+from pitlamp_services.historian import timescale
 from pitlamp_services.trends import marks
 from pitlamp_services.trends.summaries import EPOCH, LEVELS, floor, summary
 
@@ -58,6 +59,7 @@ def advance(db: Connection, edge_id: int, asset_id: int) -> datetime | None:
         if not marks.keep_writers_out(db, edge_id):
             return None
         db.execute("SET LOCAL jit = off")
+        timescale.allow_large_changes(db)
         mark = floor(marks.mark_of(db, asset_id) or EPOCH, LEVELS[0])
         ahead = one_row(
             db,
@@ -95,7 +97,7 @@ def _rebuild(
     query = summary(db, asset_id, point_ids, (start, end), level, finer, mark=end)
     values = query.values | {"level": int(level.total_seconds())}
     db.execute(
-        "DELETE FROM rollups WHERE point_id = ANY(%(points)s) AND seconds = %(level)s"
+        "DELETE FROM rollups WHERE point_id = ANY(%(points)s::int[]) AND seconds = %(level)s"
         " AND time >= %(start)s AND time < %(end)s",
         values,
         prepare=False,

@@ -13,7 +13,7 @@ CREATE TABLE rollups (
     area double precision NOT NULL,  -- value times seconds
     covered double precision NOT NULL,  -- seconds in which the value is known
     last double precision,  -- holds until the next row; NULL in a gap
-    point_id integer NOT NULL REFERENCES points ON DELETE CASCADE,
+    point_id integer NOT NULL,  -- no foreign key: each new chunk would lock `points`
     seconds integer NOT NULL,
     PRIMARY KEY (point_id, seconds, time)
 );

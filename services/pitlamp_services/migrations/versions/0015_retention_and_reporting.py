@@ -10,6 +10,7 @@ down_revision = "0014"
 READINGS = """
 CREATE DOMAIN reading AS double precision;
 ALTER TABLE samples ALTER value TYPE reading;
+ALTER TABLE rollups ALTER low TYPE reading, ALTER high TYPE reading, ALTER last TYPE reading;
 """
 
 RETENTION = """
@@ -77,8 +78,8 @@ SELECT point_id, time, value::double precision, text,
 FROM samples;
 
 CREATE VIEW reporting.rollups AS
-SELECT point_id, seconds, time, low, high, area / nullif(covered, 0) AS mean,
-    covered AS seconds_known, last
+SELECT point_id, seconds, time, low::double precision, high::double precision,
+    area / nullif(covered, 0) AS mean, covered AS seconds_known, last::double precision
 FROM rollups;
 
 CREATE VIEW reporting.lights AS SELECT asset_id, time, light, reason FROM lights;
