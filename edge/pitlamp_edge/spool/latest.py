@@ -6,6 +6,18 @@ from contextlib import suppress
 
 from pitlamp.model import About, Quality, Sample
 
+_KEEP = """
+    INSERT INTO latest VALUES {} ON CONFLICT DO UPDATE
+    SET time = excluded.time, value = excluded.value, quality = excluded.quality,
+        text = excluded.text, about = coalesce(excluded.about, about), record = excluded.record
+    WHERE excluded.time >= time
+"""
+_ROWS_A_STATEMENT = (256, 32, 4, 1)
+"""After each statement, this thread queues for the interpreter behind every busy source.
+
+Few sizes, as SQLite compiles and keeps each.
+"""
+
 
 def of(samples: Iterable[Sample]) -> list[Sample]:
     found: dict[tuple[str, str], Sample] = {}
@@ -21,15 +33,12 @@ def of(samples: Iterable[Sample]) -> list[Sample]:
 
 
 def keep(database: sqlite3.Connection, record: int, samples: Iterable[Sample]) -> None:
-    database.executemany(
-        """
-        INSERT INTO latest VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
-        SET time = excluded.time, value = excluded.value, quality = excluded.quality,
-            text = excluded.text, about = coalesce(excluded.about, about), record = excluded.record
-        WHERE excluded.time >= time
-        """,
-        (_row(each, record) for each in of(samples)),
-    )
+    rows = [_row(each, record) for each in of(samples)]
+    for count in _ROWS_A_STATEMENT:
+        statement = _KEEP.format(", ".join(["(?, ?, ?, ?, ?, ?, ?, ?)"] * count))
+        while len(rows) >= count:
+            database.execute(statement, [column for row in rows[-count:] for column in row])
+            del rows[-count:]
 
 
 def since_record(database: sqlite3.Connection, first: int) -> list[tuple[int, Sample]]:

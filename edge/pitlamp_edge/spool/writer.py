@@ -48,6 +48,8 @@ class SpoolWriter:
         return self._trouble and f"the spool cannot be written: {self._trouble}"
 
     def run(self, stop: threading.Event) -> None:
+        # Its statements are small, and undoing one should not depend on room in /tmp.
+        self._database.execute("PRAGMA temp_store = MEMORY")
         while not stop.wait(COMMIT_SECONDS):
             self.pulse.beat()
             self._try_to_commit()
