@@ -2,6 +2,8 @@
 
 import argparse
 import sys
+import time
+import traceback
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -36,10 +38,18 @@ if unknown := set(options.names) - set(BENCHMARKS):
     parser.error(f"there is no benchmark {min(unknown)}; there are {', '.join(BENCHMARKS)}")
 sys.stdout.reconfigure(line_buffering=True)
 
+failed = []
 for name in options.names or BENCHMARKS:
     benchmark = import_module(f"tests.benchmarks.{name}")
     print(f"== {name}: {benchmark.__doc__}")
     for scale in [options.scale] if options.scale else [1, 10]:
         print("-- at its usual size" if scale == 1 else f"-- at {scale} times its usual size")
-        with TemporaryDirectory() as folder:
-            benchmark.run(Path(folder), scale)
+        began = time.monotonic()
+        try:
+            with TemporaryDirectory() as folder:
+                benchmark.run(Path(folder), scale)
+        except Exception:  # hours of the others are still to come
+            traceback.print_exc()
+            failed.append(f"{name} at scale {scale}")
+        print(f"-- that took {time.monotonic() - began:.0f} s")
+sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)

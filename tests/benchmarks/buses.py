@@ -9,13 +9,14 @@ from itertools import count, cycle
 from random import Random
 from statistics import mean
 
+from pitlamp.model import Quality
 from pitlamp_edge.archive.reading import read_archive
 from pitlamp_edge.config import load_config
 from pitlamp_edge.protocols.modbus.decoder import decode
 from pitlamp_edge.protocols.modbus.messages import Status, Transaction
 from pitlamp_edge.spool import database
 from pitlamp_edge.spool.outbox import Outbox
-from tests.benchmarks.centre import centre_in
+from tests.benchmarks.centre import centre_in, wait_until_stored
 from tests.benchmarks.measuring import Watched, compile_sources
 from tests.support.frames import answer, ask
 from tests.support.processes import PITLAMP
@@ -91,8 +92,7 @@ def soak(file, buses, seconds, db):
         eventually(lambda: edge.output().count("listening on") == len(buses), 60)
         start, start_cpu = time.monotonic() - began, edge.cpu_seconds()
         readings = feed(buses, seconds, edge)
-        time.sleep(3)  # for the last frames
-        eventually(lambda: not samples_waiting(config), 600)
+        eventually(lambda: has_delivered_all(config, db), 600)
     for bus in buses:
         bus.wire.unplug()
 
@@ -115,7 +115,7 @@ def soak(file, buses, seconds, db):
 
 
 def report_losses(config, buses, seconds, db):
-    eventually(lambda: not db.execute("SELECT FROM inbox WHERE state = 'waiting'").rowcount, 600)
+    wait_until_stored(db)
     samples, stored = db.execute(
         "SELECT count(*) AS samples, count(*) FILTER (WHERE name = %s) AS polls"
         " FROM samples JOIN points ON points.id = point_id",
@@ -126,7 +126,8 @@ def report_losses(config, buses, seconds, db):
     load = mean(bus.bytes for bus in buses) * CHARACTER / seconds
     print(
         f"  {2 * sent:,} frames filled {load:.0%} of the lines; polls lost:"
-        f" {sent - stored} from the centre's historian, {sent - archived} from the archive;"
+        f" {sent - stored} from the centre's historian ({polls_lost_outside_gaps(db)} outside a"
+        f" recorded gap), {sent - archived} from the archive;"
         f" {samples / seconds:,.0f} samples a second"
     )
 
@@ -164,6 +165,29 @@ def feed(buses, seconds, edge):
             if len(readings) % 300 == 0:
                 print(f"    {len(readings) // 60} minutes: {readings[-1][1]:.0f} MB", flush=True)
     return readings
+
+
+def has_delivered_all(config, db):
+    """An empty spool is not enough: an overloaded edge has more in memory."""
+    received = "SELECT sum(sample_count) FROM inbox"
+    before = db.execute(received).fetchone()
+    time.sleep(5)
+    return db.execute(received).fetchone() == before and not samples_waiting(config)
+
+
+def polls_lost_outside_gaps(db):
+    return db.execute(
+        f"""
+        SELECT coalesce(sum(step - 1), 0)::int FROM (
+            SELECT poll - lag(poll) OVER along AS step FROM samples
+            JOIN points ON points.id = point_id,
+                LATERAL (SELECT CASE WHEN name <> 'online' THEN value END AS poll) AS counted
+            WHERE name = %s OR name = 'online' AND quality <> {Quality.GOOD}
+            WINDOW along AS (PARTITION BY asset_id ORDER BY time)
+        ) AS steps WHERE step > 1
+        """,
+        [POLL_COUNTER],
+    ).fetchone()[0]
 
 
 def samples_waiting(config):

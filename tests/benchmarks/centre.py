@@ -1,6 +1,8 @@
 """A real server and worker with a fleet of reference mines, and what each process costs."""
 
+import asyncio
 import resource
+import time
 from collections import Counter
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -17,6 +19,8 @@ from tests.support.fleet_load import enrol_edges
 from tests.support.reference_mine import mine_source
 from tests.support.site import RunningCentre, Services
 from tests.support.waiting import eventually
+
+_WAITING = "SELECT 1 FROM inbox WHERE state = 'waiting' LIMIT 1"
 
 
 @contextmanager
@@ -51,14 +55,42 @@ def enrol_mines(db, folder, count):
 
 
 def wait_until_stored(db):
-    waiting = "SELECT 1 FROM inbox WHERE state = 'waiting' LIMIT 1"
-    eventually(lambda: not db.execute(waiting).fetchone(), 3600)
+    eventually(lambda: not db.execute(_WAITING).fetchone(), 3600)
     assert inbox.all_set_aside(db) == []
+
+
+async def ends_within(seconds, work):
+    """Otherwise it is cancelled: more is asked than this machine can do."""
+    try:
+        await asyncio.wait_for(work, seconds)
+    except TimeoutError:
+        return False
+    return True
+
+
+def stop_and_count(centre, db, patience=60):
+    """The samples that are stored, and those that the inbox still holds after `patience`."""
+    deadline = time.monotonic() + patience
+    eventually(lambda: not db.execute(_WAITING).fetchone() or time.monotonic() > deadline, 3600)
+    for service in (centre.server, centre.worker):
+        service.kill()
+    stored, receipts, waiting = db.execute(
+        """
+        SELECT (SELECT count(*) FROM samples) AS stored,
+            coalesce(sum(sample_count) FILTER (WHERE state = 'stored'), 0) AS receipts,
+            coalesce(sum(sample_count) FILTER (WHERE state = 'waiting'), 0) AS waiting
+        FROM inbox
+        """
+    ).fetchone()
+    assert stored == receipts
+    assert inbox.all_set_aside(db) == []
+    return stored, waiting
 
 
 def delays_of(db, sent_times, since):
     """From each measurement to its commit. `sent_times` has each edge's, batch by batch."""
     query = "SELECT edge_id, sequence, touched_at FROM inbox WHERE edge_id = ANY(%s)"
+    query += " AND state = 'stored'"
     return [
         committed.timestamp() - measured
         for edge_id, sequence, committed in db.execute(query, [list(sent_times)])
@@ -68,7 +100,9 @@ def delays_of(db, sent_times, since):
 
 
 def spread_of(seconds):
-    cuts = quantiles(seconds, n=100)
+    if len(seconds) < 2:
+        return "too few to measure"
+    cuts = quantiles(seconds, n=100, method="inclusive")
     return f"median {cuts[49]:.2f} s, p95 {cuts[94]:.2f} s, p99 {cuts[98]:.2f} s"
 
 

@@ -12,16 +12,18 @@ from tests.benchmarks.centre import (
     centre_in,
     cpu_seconds,
     delays_of,
+    ends_within,
     enrol_mines,
     shares_of,
     spread_of,
-    wait_until_stored,
+    stop_and_count,
 )
 from tests.support.fleet_load import Caller, live_edge
 from tests.support.reference_mine import mine_samples
 
 MINES = 1000
 JOINING, SETTLING, MEASURED = 60, 20, 100
+PATIENCE = 30
 
 
 def run(folder, scale):
@@ -31,17 +33,23 @@ def run(folder, scale):
         tokens = enrol_mines(db, folder, mines)
         sent, began = defaultdict(list), time.time() + JOINING + SETTLING
         gc.freeze()
-        cpu = asyncio.run(load(centre, tokens, traces, sent, began))
+        cpu, has_ended = asyncio.run(load(centre, tokens, traces, sent, began))
         memory = [megabytes(each) for each in (centre.server, centre.worker)]
-        wait_until_stored(db)
+        stored, waiting = stop_and_count(centre, db, PATIENCE)
 
         delays = delays_of(db, sent, began)
-        total = sum(len(times) for batches in sent.values() for times in batches)
-        assert db.execute("SELECT count(*) FROM samples").fetchone() == (total,)
         query = "SELECT count(*) FROM inbox WHERE received_at > to_timestamp(%s)"
         (batches,) = db.execute(query, [began]).fetchone()
         (rolled_up,) = db.execute("SELECT count(*) FROM rollup_marks").fetchone()
 
+    total = sum(len(times) for batches in sent.values() for times in batches)
+    if waiting or not has_ended:
+        print(
+            f"OVERLOADED: of the {total:,} samples that {mines:,} mines got to send, {stored:,}"
+            f" were stored, {waiting:,} wait in the inbox and the rest at the edges. Of the stored:"
+        )
+    else:
+        assert stored == total
     print(
         f"{mines:,} mines, {len(delays) / MEASURED:,.0f} samples and {batches / MEASURED:.0f}"
         f" batches a second: from measurement to commit, {spread_of(delays)};"
@@ -61,16 +69,18 @@ async def load(centre, tokens, traces, sent, began):
         await asyncio.sleep(at * JOINING / len(tokens))
         with closing(Caller(port, token)) as batches, closing(Caller(port, token)) as commands:
             polling = asyncio.create_task(commands.wait_for_commands())
-            await live_edge(batches, traces[at % len(traces)], is_over, sent[edge_id])
-            assert polling.cancel()
+            try:
+                await live_edge(batches, traces[at % len(traces)], is_over, sent[edge_id])
+                assert not polling.done()
+            finally:
+                polling.cancel()
 
     mines = asyncio.gather(*(mine(at, *each) for at, each in enumerate(tokens.items())))
     await asyncio.sleep(began - time.time())
     before = cpu_seconds(centre)
     await asyncio.sleep(MEASURED)
     spent = cpu_seconds(centre) - before
-    await mines
-    return spent
+    return spent, await ends_within(PATIENCE, mines)
 
 
 def megabytes(service):

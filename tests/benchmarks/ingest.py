@@ -53,7 +53,7 @@ def through_the_centre(centre, db, tokens, payloads):
         with closing(Caller(centre.http.base_url.port, token)) as caller:
             for at, payload in enumerate(payloads, 1):
                 sent = time.monotonic()
-                answer, _ = await caller.deliver(payload, BATCH * (len(payloads) - at))
+                answer = await caller.deliver(payload, BATCH * (len(payloads) - at))
                 await asyncio.sleep(sent + answer["wait_seconds"] - time.monotonic())
 
     async def all_edges():

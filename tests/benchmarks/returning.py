@@ -14,15 +14,17 @@ from tests.benchmarks.centre import (
     centre_in,
     cpu_seconds,
     delays_of,
+    ends_within,
     enrol_mines,
     shares_of,
     spread_of,
-    wait_until_stored,
+    stop_and_count,
 )
 from tests.support.fleet_load import Caller, live_edge, sealed
 from tests.support.reference_mine import mine_samples
 
 MINES, LIVE, OUTAGE_SECONDS = 1000, 20, 1800
+MOST_SECONDS = 300
 
 
 def run(folder, scale):
@@ -34,17 +36,20 @@ def run(folder, scale):
         scene = Scene(centre.http.base_url.port, db, trace, backlog)
         gc.freeze()
         before, began = cpu_seconds(centre), time.time()
-        asyncio.run(scene.play(noisy[1], dict(edges[:LIVE]), dict(edges[LIVE:])))
+        has_ended = asyncio.run(scene.play(noisy[1], dict(edges[:LIVE]), dict(edges[LIVE:])))
         seconds, cpu = time.time() - began, cpu_seconds(centre) - before
-        wait_until_stored(db)
-
-        live = sum(len(times) for batches in scene.live_times.values() for times in batches)
-        total = (mines + scene.noisy_batches) * len(backlog) + live
-        assert db.execute("SELECT count(*) FROM samples").fetchone() == (total,)
+        are_back = "SELECT count(*) FROM inbox WHERE state = 'stored' AND edge_id >= %s"
+        (back,) = db.execute(are_back, [edges[LIVE][0]]).fetchone()
+        stored, waiting = stop_and_count(centre, db)
         delays = delays_of(db, scene.live_times, began)
 
+    if has_ended:
+        live = sum(len(times) for batches in scene.live_times.values() for times in batches)
+        assert stored + waiting == (mines + scene.noisy_batches) * len(backlog) + live
+    else:
+        print(f"OVERLOADED: {mines - back:,} of {mines:,} mines were still waiting at the end")
     print(
-        f"{mines:,} mines with {OUTAGE_SECONDS // 60} minutes each, {mines * len(backlog):,}"
+        f"{back:,} mines with {OUTAGE_SECONDS // 60} minutes each, {back * len(backlog):,}"
         f" samples: stored once each in {seconds:.0f} s, after {scene.refusals:,} refusals as busy"
     )
     print(f"meanwhile, {LIVE} live mines: {spread_of(delays)}; the limit is a p95 of 5 s")
@@ -61,18 +66,22 @@ class Scene:
         self._is_over = False
 
     async def play(self, noisy, live, returning):
-        payload = self._batch(uuid4(), 1)
+        """False if the time ran out."""
         bystanders = asyncio.gather(
             self._make_noise(noisy),
             self._ask_for_pages(),
             *(self._stay_live(*each) for each in live.items()),
         )
+        has_ended = await ends_within(MOST_SECONDS, self._bring_back(returning))
+        self._is_over = True
+        return await ends_within(60, bystanders) and has_ended
+
+    async def _bring_back(self, returning):
+        payload = self._batch(uuid4(), 1)
         await asyncio.gather(*(self._come_back(token, payload) for token in returning.values()))
         waiting = "SELECT 1 FROM inbox WHERE state = 'waiting' AND edge_id >= %s LIMIT 1"
         while self._db.execute(waiting, [min(returning)]).fetchone():
             await asyncio.sleep(0.5)
-        self._is_over = True
-        await bystanders
 
     def _batch(self, epoch, sequence):
         samples = [each._replace(time=each.time + sequence * HOUR) for each in self._backlog]
@@ -81,8 +90,10 @@ class Scene:
 
     async def _come_back(self, token, payload):
         with closing(Caller(self._port, token)) as caller:
-            _, refusals = await caller.deliver(payload)
-        self.refusals += refusals
+            try:
+                await caller.deliver(payload)
+            finally:
+                self.refusals += caller.refusals
 
     async def _stay_live(self, edge_id, token):
         with closing(Caller(self._port, token)) as caller:

@@ -37,6 +37,8 @@ class Caller:
     def __init__(self, port, token):
         self._port, self._token, self._streams = port, token, None
         self._mark = sync.NO_MARK
+        self.refusals = 0
+        """How often the centre was busy."""
 
     async def post(self, path, body, **headers):
         status, answer = await self.request("POST", path, body, **headers)
@@ -54,8 +56,8 @@ class Caller:
         return int(answer.split()[1]), await reader.readexactly(length)
 
     async def deliver(self, payload, backlog=0):
-        """Until it is taken. Gives the acknowledgement, and how often the centre was busy."""
-        refusals, backoff = 0, Backoff(Random())
+        """Until it is taken. Gives the acknowledgement."""
+        backoff = Backoff(Random())
         while True:
             status, answer = await self.post(
                 "/sync/v1/batches",
@@ -66,10 +68,10 @@ class Caller:
             )
             if status == 200:
                 self._mark = sync.mark_of(payload)
-                return answer, refusals
+                return answer
             assert status in (429, 503), answer
+            self.refusals += 1
             await asyncio.sleep(backoff.after_failure())
-            refusals += 1
 
     async def wait_for_commands(self):
         poll = {"run": str(uuid4()), "wait_seconds": 50, "on_display": []}
@@ -103,6 +105,6 @@ async def live_edge(caller, trace, is_over, sent_times):
             continue
         samples = [sample._replace(time=start + sample.time) for sample in trace[done:reached]]
         sent_times.append([sample.time / 1e6 for sample in samples])
-        answer, _ = await caller.deliver(sealed(samples, epoch, len(sent_times), read_clocks()))
+        answer = await caller.deliver(sealed(samples, epoch, len(sent_times), read_clocks()))
         done = reached
         await asyncio.sleep(began + answer["wait_seconds"] - time.monotonic())
