@@ -31,6 +31,9 @@ MARK_PATTERN = r"^[0-9a-f]{1,10}$"
 GRACE_SECONDS = 35
 """Once an edge's report is this late, its values are not live, and a copy of it may take over."""
 
+LONGEST_RETRY_SECONDS = 120
+"""The most that a busy centre asks for in Retry-After, and that an edge heeds."""
+
 KEY_ALGORITHM = "ES256"
 KEY_CURVE = "P-256"
 

@@ -13,8 +13,11 @@ class Backoff:
         self._random = random
         self._ceiling = FIRST_SECONDS
 
-    def after_failure(self) -> float:
-        seconds = self._random.uniform(self._ceiling / 2, self._ceiling)
+    def after_failure(self, at_least: float = 0) -> float:
+        seconds = max(
+            self._random.uniform(self._ceiling / 2, self._ceiling),
+            self._random.uniform(at_least, 1.5 * at_least),
+        )
         self._ceiling = min(2 * self._ceiling, LONGEST_SECONDS)
         return seconds
 

@@ -24,7 +24,7 @@ from tests.support.fleet_load import Caller, live_edge, sealed
 from tests.support.reference_mine import mine_samples
 
 MINES, LIVE, OUTAGE_SECONDS = 1000, 20, 1800
-MOST_SECONDS = 300
+LIVE_BEFORE, MOST_SECONDS = 5, 300
 
 
 def run(folder, scale):
@@ -35,7 +35,7 @@ def run(folder, scale):
         noisy, *edges = enrol_mines(db, folder, 1 + LIVE + mines).items()
         scene = Scene(centre.http.base_url.port, db, trace, backlog)
         gc.freeze()
-        before, began = cpu_seconds(centre), time.time()
+        before, began = cpu_seconds(centre), time.time() + LIVE_BEFORE
         has_ended = asyncio.run(scene.play(noisy[1], dict(edges[:LIVE]), dict(edges[LIVE:])))
         seconds, cpu = time.time() - began, cpu_seconds(centre) - before
         are_back = "SELECT count(*) FROM inbox WHERE state = 'stored' AND edge_id >= %s"
@@ -72,6 +72,7 @@ class Scene:
             self._ask_for_pages(),
             *(self._stay_live(*each) for each in live.items()),
         )
+        await asyncio.sleep(LIVE_BEFORE)
         has_ended = await ends_within(MOST_SECONDS, self._bring_back(returning))
         self._is_over = True
         return await ends_within(60, bystanders) and has_ended

@@ -14,6 +14,8 @@ from pitlamp_edge.uplink import answer_size
 from pitlamp_edge.uplink import centre as centre_module
 from pitlamp_edge.uplink.centre import RefusedError, UplinkError
 from pitlamp_services.fleet import enrolment
+from pitlamp_services.ingest.waiting_room import WaitingRoom
+from pitlamp_services.refusals import RefusalError
 from tests.support.sending import Site
 
 
@@ -124,6 +126,27 @@ def test_a_captive_portal_acknowledges_nothing(tmp_path, monkeypatch, most, caus
         with pytest.raises(UplinkError, match=cause):
             site.send_all()
     assert site.outbox.backlog().samples == 1
+
+
+def test_a_busy_centre_is_left_alone_for_as_long_as_it_asks(site, monkeypatch, stored):
+    class Stop(threading.Event):
+        def wait(self, seconds):
+            waits.append(seconds)
+            self.set()
+
+    def refuse(_):
+        raise RefusalError(429, "centre_busy", "", retry_after=asked)
+
+    waits = []
+    site.measure(1)
+    with monkeypatch.context() as patch:
+        patch.setattr(WaitingRoom, "place", refuse)
+        for asked in (40, 10**6):  # noqa: B007
+            site.sender.run(threading.Event(), Stop())
+    assert 40 <= waits[0] <= 60 and 120 <= waits[1] <= 180
+
+    site.send_all()
+    assert stored() == [1]
 
 
 @pytest.mark.parametrize("seed", range(5))

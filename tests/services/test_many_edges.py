@@ -1,6 +1,7 @@
 """Rounds of many edges' batches, and how edges are held back."""
 
 import asyncio
+from collections import Counter
 from contextlib import closing
 from random import Random
 from uuid import uuid4
@@ -20,6 +21,7 @@ from pitlamp_services.ingest.delivery import Delivery
 from pitlamp_services.ingest.reception import Reception
 from pitlamp_services.ingest.storing import store_a_round, store_all
 from pitlamp_services.ingest.sweep import sweep_one
+from pitlamp_services.ingest.waiting_room import Appointments
 from pitlamp_services.refusals import RefusalError
 from pitlamp_services.settings import Settings
 from pitlamp_services.trends import rollups
@@ -204,6 +206,30 @@ def test_large_batches_beyond_the_queue_are_refused_and_small_ones_are_not(
     with connection_pool(database_url, size=4) as pool:
         queued, refused, small = asyncio.run(take_all(Reception(pool, waker, 250)))
     assert (queued.sequence, refused.code, small.sequence) == (1, "centre_busy", 1)
+
+
+def test_small_batches_beyond_their_queue_are_told_when_to_come_back(
+    db, database_url, waker, monkeypatch
+):
+    monkeypatch.setattr("pitlamp_services.ingest.reception.MOST_QUEUED_SMALL", 2)
+    enrol_edges(db, 3)
+
+    async def take_all(reception):
+        takings = (reception.take(delivery(edge_id, edge_id)) for edge_id in (1, 2, 3))
+        answers = await asyncio.gather(*takings, return_exceptions=True)
+        return *answers, await reception.take(delivery(3, 3))
+
+    with connection_pool(database_url, size=4) as pool:
+        *_, refused, later = asyncio.run(take_all(Reception(pool, waker, 250)))
+    assert (refused.code, refused.retry_after, later.sequence) == ("centre_busy", 1, 1)
+
+
+def test_a_crowd_is_asked_back_forty_a_second_and_within_two_minutes():
+    appointments = Appointments()
+    waits = Counter(appointments.seconds_to_the_next(1000.0) for _ in range(10_000))
+    assert sorted(waits) == list(range(1, 121))
+    assert all(39 <= waits[second] <= 41 for second in range(1, 120))
+    assert appointments.seconds_to_the_next(1120.0) == 1
 
 
 def test_rollups_hurry_for_a_backlog_and_take_only_their_share_for_the_routine(db, send):

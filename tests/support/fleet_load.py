@@ -37,8 +37,7 @@ class Caller:
     def __init__(self, port, token):
         self._port, self._token, self._streams = port, token, None
         self._mark = sync.NO_MARK
-        self.refusals = 0
-        """How often the centre was busy."""
+        self.refusals = self.retry_after = 0
 
     async def post(self, path, body, **headers):
         status, answer = await self.request("POST", path, body, **headers)
@@ -52,6 +51,7 @@ class Caller:
         head = [f"{method} {path} HTTP/1.1", f"Content-Length: {len(body)}", *lines, "", ""]
         writer.write("\r\n".join(head).encode() + body)
         answer = (await reader.readuntil(b"\r\n\r\n")).lower()
+        self.retry_after = int((answer.partition(b"retry-after:")[2].split() or [0])[0])
         length = int(answer.partition(b"content-length:")[2].split()[0])
         return int(answer.split()[1]), await reader.readexactly(length)
 
@@ -71,7 +71,9 @@ class Caller:
                 return answer
             assert status in (429, 503), answer
             self.refusals += 1
-            await asyncio.sleep(backoff.after_failure())
+            if (seconds := backoff.after_failure(self.retry_after)) > sync.KEEP_ALIVE_SECONDS:
+                self.close()
+            await asyncio.sleep(seconds)
 
     async def wait_for_commands(self):
         poll = {"run": str(uuid4()), "wait_seconds": 50, "on_display": []}
@@ -84,6 +86,7 @@ class Caller:
     def close(self):
         if self._streams:
             self._streams[1].close()
+        self._streams = None
 
 
 def sealed(samples, epoch, sequence, clock):

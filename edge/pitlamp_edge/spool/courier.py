@@ -40,7 +40,7 @@ class Courier(ABC):
             except (PitlampError, sqlite3.Error, OSError) as error:
                 raise_if_damaged(error)
                 self._note(str(error))
-                stop.wait(self._backoff.after_failure())
+                stop.wait(self._backoff.after_failure(getattr(error, "retry_after", 0)))
                 continue
 
             if sent:

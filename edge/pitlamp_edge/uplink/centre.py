@@ -54,10 +54,11 @@ class UplinkError(PitlampError):
 class RefusedError(UplinkError):
     """The centre itself said no, as against a network or a proxy."""
 
-    def __init__(self, status: int, problem: sync.Problem) -> None:
+    def __init__(self, status: int, problem: sync.Problem, retry_after: int = 0) -> None:
         super().__init__(f"{problem.error_description} ({status} {problem.error})")
         self.status = status
         self.code = problem.error
+        self.retry_after = retry_after
 
 
 class OutOfStepError(RefusedError):
@@ -324,8 +325,15 @@ class Centre:
             if problem.error == sync.BatchRefusal.OUT_OF_STEP:
                 out_of_step = sync.OutOfStep.model_validate_json(response.content)
                 raise OutOfStepError(response.status_code, out_of_step)
-            raise RefusedError(response.status_code, problem)
+            raise RefusedError(response.status_code, problem, _retry_after(response))
         raise UplinkError(
             f"{self._settings.url} answered {response.status_code}, but not as a Pitlamp centre; "
             "a proxy or a captive portal may be in the way"
         )
+
+
+def _retry_after(response: httpx2.Response) -> int:
+    try:
+        return min(max(0, int(response.headers["Retry-After"])), sync.LONGEST_RETRY_SECONDS)
+    except (KeyError, ValueError):
+        return 0

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 from uuid import UUID
 
@@ -37,10 +38,11 @@ class LongPolls:
         self._pool = pool
         self._held: list[_Held] = []
         self._watcher: asyncio.Task[None] | None = None
+        self._receivers = ThreadPoolExecutor(2)  # or a fleet's calls would queue ahead of pages
 
     async def answer(self, request: Request, call: Call) -> Answer:
         arrived = time.monotonic()
-        opened = await run_in_threadpool(self._receive, request, call)
+        opened = await asyncio.wrap_future(self._receivers.submit(self._receive, request, call))
         if call.poll is None or opened is None:
             return Answer(held_seconds=0)
         if opened.wants_offer:

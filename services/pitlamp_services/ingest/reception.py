@@ -6,25 +6,26 @@ the portal's requests, so that a fleet coming back from an outage starves neithe
 
 import asyncio
 import logging
-import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 
-from pitlamp.sync import Acknowledgement, BatchRefusal, OutOfStep
+from pitlamp.sync import Acknowledgement, OutOfStep
 from pitlamp_services.database import Pool
 from pitlamp_services.gathering import Gatherer
+from pitlamp_services.historian import previews
 from pitlamp_services.ingest.admitting import Outcome, admit
 from pitlamp_services.ingest.broker import Waker
 from pitlamp_services.ingest.delivery import Delivery
 from pitlamp_services.ingest.pace import Pace
+from pitlamp_services.ingest.waiting_room import Appointments, WaitingRoom
 from pitlamp_services.refusals import RefusalError
 
 log = logging.getLogger(__name__)
 
-MOST_QUEUED = 500
-"""Large batches in one server. They must be answered well within an edge's timeout."""
+MOST_QUEUED, MOST_QUEUED_SMALL = 500, 1000
+"""Batches in one server. They must be answered well within an edge's timeout."""
 
 _SMALL_BYTES = 4096
 
@@ -35,26 +36,37 @@ class Reception:
         self._pace = Pace(batches_per_second)
         self._together = Gatherer(self._try_together)
         self._apart = ThreadPoolExecutor(2)
-        self._places = threading.Semaphore(MOST_QUEUED)
+        self._previewer = ThreadPoolExecutor(1)
+        appointments = Appointments()
+        self._room_for_small = WaitingRoom(MOST_QUEUED_SMALL, appointments)
+        self._room_for_large = WaitingRoom(MOST_QUEUED, appointments)
+        self._room_for_previews = WaitingRoom(MOST_QUEUED, appointments)
 
     async def take(self, delivery: Delivery) -> Acknowledgement | OutOfStep:
         is_small = len(delivery.payload) <= _SMALL_BYTES
-        outcome = await self._together.ask(delivery) if is_small else None
+        outcome = await self._take_together(delivery) if is_small else None
         outcome = outcome or await self._take_apart(delivery)
         if isinstance(outcome, RefusalError):
             raise outcome
         return outcome
 
+    async def take_current_values(self, delivery: Delivery) -> None:
+        with self._room_for_previews.place():
+            await asyncio.wrap_future(self._previewer.submit(self._preview, delivery))
+
+    async def _take_together(self, delivery: Delivery) -> Outcome | None:
+        with self._room_for_small.place():
+            return await self._together.ask(delivery)
+
     async def _take_apart(self, delivery: Delivery) -> Outcome:
-        if not self._places.acquire(blocking=False):
-            return RefusalError(429, BatchRefusal.BUSY, f"{MOST_QUEUED} batches wait before this")
-        try:
-            outcomes = await asyncio.wrap_future(
-                self._apart.submit(self._receive, [delivery], True)
-            )
-        finally:
-            self._places.release()
-        return outcomes[0]
+        with self._room_for_large.place():
+            receiving = self._apart.submit(self._receive, [delivery], True)
+            return (await asyncio.wrap_future(receiving))[0]
+
+    def _preview(self, delivery: Delivery) -> None:
+        content = delivery.content
+        with self._pool.connection() as db:
+            previews.take(db, delivery.edge_id, content, delivery.sent)
 
     def _try_together(self, deliveries: Sequence[Delivery]) -> list[Outcome | None]:
         """None for each that must be tried apart."""

@@ -12,11 +12,10 @@ from pitlamp.errors import first_problem
 from pitlamp.orders import Received
 from pitlamp.sync import Acknowledgement, EdgeStatus, OutOfStep
 from pitlamp_services.access.policy import edges_only
-from pitlamp_services.historian import previews
 from pitlamp_services.ingest.delivery import Delivery
 from pitlamp_services.ingest.reception import Reception
 from pitlamp_services.refusals import RefusalError
-from pitlamp_services.web.dependencies import FILE_BODY, RawBody, Unscoped
+from pitlamp_services.web.dependencies import FILE_BODY
 
 router = APIRouter(tags=["sync"])
 
@@ -41,14 +40,11 @@ async def deliver_batch(
 
 @router.post(sync.CURRENT_PATH, openapi_extra=FILE_BODY)
 @edges_only
-def deliver_current_values(
-    request: Request, pool: Unscoped, payload: RawBody, clock: _Clock = None
-) -> Received:
+async def deliver_current_values(request: Request, clock: _Clock = None) -> Received:
     """Each point's newest sample, as a batch, to show while a backlog drains."""
-    delivery = Delivery(request.state.edge_id, payload, _sent_at(clock))
-    content = delivery.content
-    with pool.connection() as db:
-        previews.take(db, delivery.edge_id, content, delivery.sent)
+    reception: Reception = request.app.state.reception
+    payload = await request.body()
+    await reception.take_current_values(Delivery(request.state.edge_id, payload, _sent_at(clock)))
     return Received()
 
 

@@ -27,7 +27,8 @@ def explain_refusals(app: FastAPI) -> None:
 
 async def _respond(request: Request, error: Exception) -> Response:
     refusal = _as_refusal(error)
-    await run_in_threadpool(record_refusal, request, refusal)
+    if hasattr(request.state, "session"):
+        await run_in_threadpool(record_refusal, request, refusal)
     response = _as_page(request, refusal) if _is_for_a_person(request) else _as_json(refusal)
     if isinstance(error, HTTPException):
         response.headers.update(error.headers or {})
