@@ -148,6 +148,21 @@ def test_one_command_adds_a_site_and_its_values_arrive(centre, site, podman, opt
     assert has_tunnel == (not options)
 
 
+def test_a_site_follows_a_change_of_the_centres_vpn_key(centre, site, podman):
+    code = add_edge(centre, site.name, "--join-code")
+    with serial_line() as (port, send):
+        site.setup("edge", code, "--port", port)
+        wait_for_value(send, 1, centre, "api", site.name)
+
+        said = centre.pitlamp("api", "admin", "vpn", "rotate")
+        peers = ("exec", site.container("tunnel"), "wg", "show", "pitlamp0", "peers")
+        with centre.logs_on_failure("the site kept the old key"):
+            eventually(
+                lambda: set(podman(*peers).stdout.split()) & set(said.split(";")[0].split()), 300
+            )
+        wait_for_value(send, 2, centre, "api", site.name)
+
+
 def test_an_onsite_pc_feeds_its_own_portal_and_the_centre(centre, site):
     code = add_edge(centre, site.name, "--join-code")
     portal = f"{URL}:8420"
@@ -214,6 +229,27 @@ def test_setting_up_again_keeps_the_data_and_scales_workers(centre, https):
     centre.setup("central", HOST)
     centre.wait_until_healthy(*SERVICES, "worker_3")
     assert "Kept" in centre.pitlamp("api", "admin", "site", "list")
+    assert https.get("/readyz").status_code == 200  # by the same authority
+
+
+def test_an_upgrade_keeps_the_data_and_the_way_back_restores_the_backup(centre, https):
+    """The manual's commands, but for `git pull` and the build."""
+    add_edge(centre, "Before")
+    centre.shell("$COMPOSE exec -T api pitlamp admin backup - > before-upgrade")
+    centre.compose("stop", "api", "worker", "scheduler", "vpn")
+    centre.compose("up", "-d")
+    centre.wait_until_healthy(*SERVICES)
+    assert "Before" in centre.pitlamp("api", "admin", "site", "list")
+    add_edge(centre, "After")
+
+    centre.compose("down", "--volumes")
+    centre.compose("up", "-d", "database")
+    centre.wait_until_healthy("database_1")  # podman-compose has no --wait
+    centre.shell("$COMPOSE run --rm --no-deps -T migrate pitlamp admin restore - < before-upgrade")
+    centre.compose("up", "-d")
+    centre.wait_until_healthy(*SERVERS, *SERVICES)
+    sites = centre.pitlamp("api", "admin", "site", "list")
+    assert "Before" in sites and "After" not in sites
     assert https.get("/readyz").status_code == 200  # by the same authority
 
 

@@ -31,6 +31,10 @@ class Stack:
         profile = f"--profile={self.profile}"
         return self.podman.beside(*self._compose, profile, *arguments, cwd=self.folder)
 
+    def shell(self, line):
+        compose = f"COMPOSE={' '.join(self._compose)} --profile={self.profile}"
+        return self.podman.beside("env", compose, "sh", "-c", line, cwd=self.folder)
+
     def container(self, service, number=1):
         return f"{self.name}_{service}_{number}"
 
