@@ -55,7 +55,12 @@ def server_url(settings: Settings, *, create: bool = True) -> Iterator[str]:
 
 def _migrated(url: str) -> str:
     with connect(url) as db:
-        migrations.upgrade(db, url)
+        try:
+            migrations.upgrade(db, url)
+        except psycopg.OperationalError as error:
+            raise PitlampError(
+                f"the database failed while its schema was checked: {error}"
+            ) from None
     return url
 
 

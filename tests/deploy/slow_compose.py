@@ -5,6 +5,7 @@ The centre and a site share one made-up host, so the site calls the ports that a
 
 import csv
 import http.client
+import re
 import ssl
 import time
 from uuid import uuid4
@@ -154,12 +155,10 @@ def test_a_site_follows_a_change_of_the_centres_vpn_key(centre, site, podman):
         site.setup("edge", code, "--port", port)
         wait_for_value(send, 1, centre, "api", site.name)
 
-        said = centre.pitlamp("api", "admin", "vpn", "rotate")
-        peers = ("exec", site.container("tunnel"), "wg", "show", "pitlamp0", "peers")
+        key = re.search(r"now (\S+);", centre.pitlamp("api", "admin", "vpn", "rotate"))[1]
+        lease = ("exec", site.container("edge"), "cat", "/var/lib/pitlamp/vpn.json")
         with centre.logs_on_failure("the site kept the old key"):
-            eventually(
-                lambda: set(podman(*peers).stdout.split()) & set(said.split(";")[0].split()), 300
-            )
+            eventually(lambda: key in podman(*lease).stdout, 300)
         wait_for_value(send, 2, centre, "api", site.name)
 
 

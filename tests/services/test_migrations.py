@@ -7,6 +7,7 @@ from pitlamp_services import migrations
 from pitlamp_services.database import connect
 from tests.support.processes import pitlamp
 from tests.support.timescale import need_timescale
+from tests.support.waiting import eventually
 
 
 @pytest.fixture
@@ -38,6 +39,21 @@ def test_a_failed_migration_changes_nothing(empty_url):
         with pytest.raises(PitlampError, match='"samples" already exists'):
             migrations.upgrade(db, empty_url)
         assert db.execute("SELECT to_regclass('sites')").fetchone() == (None,)
+
+
+def test_a_database_that_goes_away_during_a_start_is_named(db, database_url):
+    db.execute("SELECT pg_advisory_lock(%s)", [migrations.MIGRATION_LOCK])
+    end_the_one_who_waits = (
+        "SELECT pg_terminate_backend(pid) FROM pg_stat_activity"
+        " WHERE datname = current_database() AND wait_event = 'advisory'"
+    )
+    with ThreadPoolExecutor() as starts:
+        start = starts.submit(
+            pitlamp, "export", env={"PITLAMP_DATABASE_URL": database_url}, check=False
+        )
+        eventually(lambda: db.execute(end_the_one_who_waits).fetchone())
+    assert "the database failed" in start.result().stderr
+    assert "Traceback" not in start.result().stderr
 
 
 def test_a_bad_url_is_named_without_its_password():

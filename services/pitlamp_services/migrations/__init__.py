@@ -37,7 +37,8 @@ def upgrade(db: psycopg.Connection[Any], url: str) -> None:
         timescale.adopt_if_present(db)
         scoping.install_views(db)
     finally:
-        db.execute("SELECT pg_advisory_unlock(%s)", [MIGRATION_LOCK])
+        if not db.closed:
+            db.execute("SELECT pg_advisory_unlock(%s)", [MIGRATION_LOCK])
 
 
 def migrate(url: str, version: str) -> None:
