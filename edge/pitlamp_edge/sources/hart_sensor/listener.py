@@ -24,12 +24,12 @@ class BoardListener(LinkedSource[HartSensorSettings]):
             self._opened()
             heard_until = port.now()
             while not is_over():
-                chunks, now = port.read(_READ_SECONDS), port.now()
+                began, chunks, now = port.now(), port.read(_READ_SECONDS), port.now()
                 if port.is_behind:
                     self._fell_behind(heard_until)
                     sniffer = Sniffer()
                     continue
-                heard_until, noise_before = now, sniffer.noise_bytes
+                heard_until, noise_before = began, sniffer.noise_bytes
                 frames = sniffer.feed(chunks)
                 if self._is_ready_to_record(now):
                     noise_bytes = sniffer.noise_bytes - noise_before

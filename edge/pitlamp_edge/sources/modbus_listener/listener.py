@@ -45,7 +45,7 @@ class Listener(LinkedSource[ListenerSettings]):
 
     def _listen(self, port: Port) -> None:
         """Each chunk is read, and so dated, at once. Decoding is far cheaper for many together."""
-        chunks = list(port.read(_READ_SECONDS))
+        began, chunks = port.now(), list(port.read(_READ_SECONDS))
         try:
             until = time.monotonic() + _GATHER_SECONDS
             while 0 < len(chunks) < _MOST_GATHERED and (left := until - time.monotonic()) > 0:
@@ -57,6 +57,7 @@ class Listener(LinkedSource[ListenerSettings]):
                 self._pass_over(chunks, port)
             else:
                 self._decode(chunks, port)
+                self._heard_until = began  # it may have been held up at any moment since
 
     def _decode(self, chunks: Chunks, port: Port) -> None:
         if self._outlets.raw:
@@ -84,7 +85,6 @@ class Listener(LinkedSource[ListenerSettings]):
             self._outlets.raw.put_break()
 
     def _record(self, events: list[Event], port: Port, now: Microseconds) -> None:
-        self._heard_until = now
         if self._outlets.window:
             self._outlets.window.put(self._settings.name, events, now)
         if not self._is_ready_to_record(now):
