@@ -1,7 +1,6 @@
 """A real server and worker with a fleet of reference mines, and what each process costs."""
 
 import asyncio
-import resource
 import time
 from collections import Counter
 from contextlib import closing, contextmanager, suppress
@@ -10,6 +9,7 @@ from statistics import quantiles
 
 import psutil
 
+from pitlamp.process.open_files import allow_most_open_files
 from pitlamp.profiles.assets import SiteConfig
 from pitlamp_services.commissioning import configurations
 from pitlamp_services.database import connect, database_url, name_the_operator
@@ -26,8 +26,7 @@ _WAITING = "SELECT 1 FROM inbox WHERE state = 'waiting' LIMIT 1"
 @contextmanager
 def centre_in(folder):
     """On the embedded PostgreSQL as it comes, which waits for the disk at each commit."""
-    most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    allow_most_open_files()
     services, env = Services(folder), {"PITLAMP_DATA_DIR": str(folder / "centre")}
     with database_url(Settings(data_dir=folder / "centre")) as url, connect(url) as db:
         try:

@@ -8,6 +8,7 @@ from contextlib import closing
 
 import psutil
 
+from pitlamp.process.open_files import allow_most_open_files
 from tests.benchmarks.centre import (
     centre_in,
     cpu_seconds,
@@ -24,6 +25,7 @@ from tests.support.reference_mine import mine_samples
 MINES = 1000
 JOINING, SETTLING, MEASURED = 60, 20, 100
 PATIENCE = 30
+SPARE_FILES = 500
 
 
 def run(folder, scale):
@@ -61,6 +63,9 @@ def run(folder, scale):
 
 async def load(centre, tokens, traces, sent, began):
     port = centre.http.base_url.port
+    holding = allow_most_open_files() - len(tokens) - SPARE_FILES
+    if holding < len(tokens):
+        print(f"only {holding:,} hold a call for commands, as no more files may be open")
 
     def is_over():
         return time.time() > began + MEASURED
@@ -68,7 +73,8 @@ async def load(centre, tokens, traces, sent, began):
     async def mine(at, edge_id, token):
         await asyncio.sleep(at * JOINING / len(tokens))
         with closing(Caller(port, token)) as batches, closing(Caller(port, token)) as commands:
-            polling = asyncio.create_task(commands.wait_for_commands())
+            waiting = commands.wait_for_commands() if at < holding else asyncio.Event().wait()
+            polling = asyncio.create_task(waiting)
             try:
                 await live_edge(batches, traces[at % len(traces)], is_over, sent[edge_id])
                 assert not polling.done()

@@ -1,6 +1,7 @@
 """Rounds of many edges' batches, and how edges are held back."""
 
 import asyncio
+import resource
 from collections import Counter
 from contextlib import closing
 from random import Random
@@ -263,3 +264,15 @@ def test_a_batch_that_gives_an_edge_too_many_points_is_set_aside(db, send, monke
 
     assert stored(db) == {2: [20, 21]}
     assert "more than 2 points" in inbox.all_set_aside(db)[0].error
+
+
+def test_a_server_is_not_held_to_the_open_files_of_its_shell(services, database_url, tmp_path):
+    env = {"PITLAMP_DATABASE_URL": database_url, "PITLAMP_DATA_DIR": str(tmp_path / "centre")}
+    before = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (1000, before[1]))
+    try:
+        server = services.start("serve", "--port=0", env=env)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, before)
+    server.says("serving on")
+    assert resource.prlimit(server.process.pid, resource.RLIMIT_NOFILE) == (before[1], before[1])

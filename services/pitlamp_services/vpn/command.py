@@ -1,7 +1,6 @@
 """`pitlamp vpn`."""
 
 import logging
-import resource
 import threading
 import time
 from contextlib import closing
@@ -10,6 +9,7 @@ import psycopg
 
 from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.process.logs import log_to_stderr
+from pitlamp.process.open_files import allow_most_open_files
 from pitlamp.process.wireguard import Troubles, sole_keeper
 from pitlamp_services.database import Connection, connect, database_url
 from pitlamp_services.fleet.join_codes import private_authority
@@ -30,8 +30,7 @@ def vpn(data_dir: DataDir = None) -> None:
     own = load_vpn_settings(settings.public_url)
     log_to_stderr()
     stop, troubles = stop_requests(), Troubles(log)
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    allow_most_open_files()
 
     with (
         sole_keeper(own.interface),

@@ -13,6 +13,7 @@ from pitlamp.addresses import is_loopback
 from pitlamp.errors import PitlampError
 from pitlamp.process.commands import command_group, stop_requests
 from pitlamp.process.logs import log_to_stderr
+from pitlamp.process.open_files import allow_most_open_files
 from pitlamp.process.vitals import Pulse, showing_vitals
 from pitlamp.sync import KEEP_ALIVE_SECONDS
 from pitlamp_services.database import connection_pool, database_url
@@ -44,6 +45,7 @@ def serve(
     """Serve the API and the portal until stopped."""
     settings = load_settings(data_dir)
     log_to_stderr()
+    allow_most_open_files()
     if behind_proxy and not settings.trusted_proxies:
         raise PitlampError("--behind-proxy needs the proxy's address in PITLAMP_TRUSTED_PROXIES")
     uses_tls = not behind_proxy and (settings.tls_cert or not is_loopback(host))
