@@ -28,6 +28,7 @@ from pitlamp_services.settings import Settings
 from pitlamp_services.trends import rollups
 from tests.support.batches import CLOCK, payload, sample
 from tests.support.fleet_load import Caller, enrol_edges, sealed
+from tests.support.waiting import eventually
 
 
 @pytest.fixture
@@ -112,6 +113,21 @@ def test_edges_are_slowed_by_the_fleets_size_and_their_own_queue(db, send, monke
     assert (status, problem["error"], send(3, *many)[0]) == (429, "centre_busy", 200)
     store_a_round(db)
     assert send(2, *many)[0] == 200
+
+
+def test_a_site_whose_page_is_open_is_not_slowed_by_the_fleet(db, send, admin):
+    def wait_of(edge_id):
+        answer = send(edge_id, sample("p", 0, 1))[1]
+        store_a_round(db)
+        return answer["wait_seconds"]
+
+    db.execute("UPDATE edges SET last_contact_at = now()")
+    [(site_id,)] = db.execute("SELECT site_id FROM edges WHERE id = 1")
+    with admin.http.stream("GET", f"/sites/{site_id}/live") as events:
+        lines = events.iter_lines()
+        assert any(line.startswith("data:") for line in lines)
+        assert (wait_of(1), wait_of(2) > 0) == (0, True)
+    eventually(lambda: wait_of(1) > 0)
 
 
 @pytest.fixture

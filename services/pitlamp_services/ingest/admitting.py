@@ -61,5 +61,5 @@ def _acknowledgement(delivery: Delivery, outlook: Outlook, pace: Pace) -> Acknow
         is_watched=outlook.is_watched,
         has_commands=outlook.has_commands,
         is_behind=outlook.is_behind,
-        wait_seconds=pace.seconds_for(outlook.waiting_batches, has_backlog),
+        wait_seconds=pace.seconds_for(outlook, has_backlog),
     )

@@ -13,6 +13,7 @@ from pitlamp_services.database import Connection
 
 class Outlook(NamedTuple):
     edge_id: int
+    site_id: int
     last_mark: str
     has_orders: bool
     is_watched: bool
@@ -24,7 +25,7 @@ class Outlook(NamedTuple):
 
 
 _QUERY = f"""
-    SELECT id AS edge_id, last_mark, ({HAS_ORDERS}) IS TRUE AS has_orders,
+    SELECT id AS edge_id, site_id, last_mark, ({HAS_ORDERS}) IS TRUE AS has_orders,
         {IS_WATCHED} AS is_watched, {HAS_COMMANDS} AS has_commands,
         (current_at < now() - current_for + interval '15 seconds') IS TRUE AS is_behind, waiting.*
     FROM edges, LATERAL (

@@ -6,7 +6,7 @@ the portal's requests, so that a fleet coming back from an outage starves neithe
 
 import asyncio
 import logging
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
@@ -31,9 +31,15 @@ _SMALL_BYTES = 4096
 
 
 class Reception:
-    def __init__(self, pool: Pool, waker: Waker, batches_per_second: float) -> None:
+    def __init__(
+        self,
+        pool: Pool,
+        waker: Waker,
+        batches_per_second: float,
+        sites_in_view: Container[int] = (),
+    ) -> None:
         self._pool, self._waker = pool, waker
-        self._pace = Pace(batches_per_second)
+        self._pace = Pace(batches_per_second, sites_in_view)
         self._together = Gatherer(self._try_together)
         self._apart = ThreadPoolExecutor(2)
         self._previewer = ThreadPoolExecutor(1)

@@ -78,8 +78,10 @@ class _Reader:
 
 
 class LivePages:
-    def __init__(self, pool: Pool) -> None:
+    def __init__(self, pool: Pool, sites_in_view: Counter[int]) -> None:
+        """It keeps `sites_in_view` true: each site that has open pages, and how many."""
         self._pool = pool
+        self._sites_in_view = sites_in_view
         self._drawings: WeakValueDictionary[Hashable, _Drawing] = WeakValueDictionary()
         self._drawers = asyncio.Semaphore(_DRAWN_AT_ONCE)
         self._look = SharedLook(self._stamps, _LOOK_SECONDS)
@@ -97,6 +99,8 @@ class LivePages:
         drawing = self._drawings.setdefault(reader.page, _Drawing())
         shown, access, check_at = "", None, 0.0
         self._open_by_user[reader.session.user_id] += 1
+        in_view = Counter([reader.site_id] if reader.site_id else [])
+        self._sites_in_view += in_view
         try:
             while True:
                 await self._bring_up_to_date(drawing, reader)
@@ -120,6 +124,7 @@ class LivePages:
             return  # the page says that it has lost touch, and tries again
         finally:
             self._open_by_user[reader.session.user_id] -= 1
+            self._sites_in_view -= in_view
 
     async def _bring_up_to_date(self, drawing: _Drawing, reader: _Reader) -> None:
         def drawn() -> tuple[str, object]:

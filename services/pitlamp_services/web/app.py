@@ -114,7 +114,7 @@ def create_app(trusted_proxies: Sequence[object] = ()) -> FastAPI:
 def equip(app: FastAPI, settings: Settings, pool: Pool, waker: Waker) -> FastAPI:
     """Gives its routes all that they work with."""
     equip_for_edges(app, settings, pool, waker)
-    app.state.live_pages = LivePages(pool)
+    app.state.live_pages = LivePages(pool, app.state.sites_in_view)
     app.state.long_polls = LongPolls(pool)
     app.state.oidc = oidc.Provider(settings, settings.oidc_issuer) if settings.oidc_issuer else None
     return app

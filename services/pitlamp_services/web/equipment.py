@@ -1,5 +1,7 @@
 """What the gate and the edges' routes work with, in the centre's server and a site's intake."""
 
+from collections import Counter
+
 from fastapi import FastAPI
 
 from pitlamp_services.access.gate import token_holders
@@ -13,4 +15,5 @@ def equip_for_edges(app: FastAPI, settings: Settings, pool: Pool, waker: Waker) 
     app.state.settings = settings
     app.state.pool = pool
     app.state.token_holders = token_holders(pool)
-    app.state.reception = Reception(pool, waker, settings.batches_per_second)
+    in_view = app.state.sites_in_view = Counter[int]()
+    app.state.reception = Reception(pool, waker, settings.batches_per_second, in_view)
